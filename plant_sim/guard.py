@@ -46,6 +46,8 @@ class TuningGuard:
         if not enabled or (self._was_manual and not self.manual):
             self.armed = False
         if self.armed:
+            if not self._was_manual:  # the controller goes on moving its output until the loop is taken
+                self._noted_output = output
             self._watch(pv)
         if self.armed and self.manual and self._values["Guard.RelayOn"]:
             self._relay(pv)

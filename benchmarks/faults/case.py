@@ -54,6 +54,7 @@ class Case:
         self.setpoint_left = False  # where it had tracked to, since it might have been an operator's
         self.mixed_for = 0.0  # s, of a write in automatic that the PLC took in pieces
         self.peaks: list[float] = []  # of each tuning that the service wrote, on the true process
+        self.tested_process = self.loop.config.process  # tunings are scored on it, unless it changes later
         self.finished = False
         self._holds = 0
 
@@ -85,7 +86,7 @@ class Case:
         self.witness.close()
         self.ended = datetime.now(UTC)
         self.final_tuning = self.tuning
-        process, theirs = self.loop.config.process, self.takeover.tags if self.takeover else {}
+        process, theirs = self.tested_process, self.takeover.tags if self.takeover else {}
         if self.loop.process.config == process:
             set_by_hand = tuple(theirs.get(tag) for tag in self.tuning)
             written = [

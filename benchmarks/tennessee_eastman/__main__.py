@@ -15,7 +15,8 @@ try:
 except ModuleNotFoundError as error:
     sys.exit(f"{error}. This benchmark needs: pip install -e '.[tennessee-eastman]'")
 
-_MAY_MISS = {"calm": 2, "upset": 4}  # loops of the thirteen that need not be good
+_PLANTS = ("calm", "upset")
+_MAY_MISS = {"output": {"calm": 2, "upset": 4}, "setpoint": {"calm": 2, "upset": 2}}  # of the thirteen loops
 _COLUMNS = ("Plant", "Loop", "Verdict", "Test, h", "Error", "Noise, %", "Ricker's noise, %", "Good")
 
 
@@ -28,19 +29,19 @@ def _row(state, outcome):
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.tennessee_eastman", description=__doc__)
     parser.add_argument("--loops", nargs="+", choices=LOOPS, default=list(LOOPS))
-    parser.add_argument("--plant", nargs="+", choices=_MAY_MISS, default=list(_MAY_MISS))
+    parser.add_argument("--plant", nargs="+", choices=_PLANTS, default=_PLANTS)
     parser.add_argument("--test", choices=TESTS, default="output")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, help="processes; one for each core by default")
     options = parser.parse_args()
-    rows, misses = [], []
+    rows, misses, may_miss = [], [], _MAY_MISS[options.test]
     with ProcessPoolExecutor(options.jobs, initializer=threadpool_limits, initargs=(1,)) as pool:
         for state in options.plant:
             trial = partial(run, upset=state == "upset", seed=options.seed, test=options.test)
             outcomes = list(pool.map(trial, options.loops))
             rows += [_row(state, outcome) for outcome in outcomes]
-            if sum(not outcome.is_good for outcome in outcomes) > _MAY_MISS[state]:
-                misses.append(f"{state}: {len(LOOPS) - _MAY_MISS[state]} of {len(LOOPS)} good")
+            if sum(not outcome.is_good for outcome in outcomes) > may_miss[state]:
+                misses.append(f"{state}: {len(LOOPS) - may_miss[state]} of {len(LOOPS)} good")
             misses += [f"{state}: no trip, by {each.name}" for each in outcomes if each.verdict == "trip"]
     print_table(_COLUMNS, rows)
     return conclude(misses)

@@ -62,6 +62,10 @@ IF NOT Enable OR (wasManual AND NOT Manual) THEN
 END_IF;
 
 IF Armed THEN
+    IF NOT wasManual THEN
+        (* The controller goes on moving its output until the loop is taken. *)
+        notedOutput := OUT;
+    END_IF;
     IF Heartbeat <> lastHeartbeat THEN
         quietScans := 0;
     ELSE

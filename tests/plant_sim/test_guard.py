@@ -101,3 +101,18 @@ def test_an_output_set_by_the_operator_stops_the_relay(under_test):
     loop["ManualOut"] = 51
     loop.run(5)
     assert (loop.mode, loop["OUT"]) == ("manual", 51)
+
+
+def test_it_hands_back_the_output_at_which_the_loop_was_taken(make_loop):
+    loop = make_loop(guard=True, tags=LIMITS, tracking=True)
+    loop.run(0.1)
+    loop["Guard.Enable"] = True
+    loop.run(0.05)
+    loop["SP"] += 3
+    loop.run(0.2)
+    loop.request("manual")
+    loop.run(0.05)
+    taken, loop["ManualOut"], observer = loop["OUT"], 70, Observer(loop)
+    loop.run(0.5)
+    assert taken > 51
+    assert [change.output_before for change in observer.mode_changes] == [pytest.approx(taken)]

@@ -67,8 +67,9 @@ def test_the_time_runs_out(make_rig):
 def test_a_load_drives_the_pv_to_its_limit(rig):
     rig.reach(State.RELAY)
     rig.loop["Load"] = 25
-    rig.until(lambda: rig.loop.mode == "auto")
-    assert rig.seen.largest_deviation < 6.5
+    rig.until(lambda: abs(rig.loop["ManualOut"] - rig.seen.found_output) < 0.1)
+    assert rig.seen.largest_deviation < 6
+    assert rig.until(lambda: rig.loop.mode == "auto") < 0.2
     assert_restored(rig, "pv_limit", max_deviation=100)
 
 

@@ -165,3 +165,11 @@ def test_a_button_that_flips_back_is_no_second_press_but_a_real_one_is(behind):
         rig.loop["Tune.Start"] = True
         rig.wait(6 * POLL)
         assert [run.state for run in rig.service.history.runs()] == [State.REFUSED] * presses
+
+
+def test_a_lost_request_for_manual_that_the_cache_echoed_is_not_blamed_on_an_operator_alone(behind):
+    rig = behind(CACHES["every tag, optimistic"])
+    rig.loop.spoil_writes("Manual", "lost", count=1)
+    rig.loop["Tune.Start"] = True
+    assert "the PLC ignored TIC101.Manual" in ended(rig).message
+    assert (rig.loop.mode, rig.seen.mode_changes) == ("auto", [])

@@ -62,7 +62,7 @@ def test_the_journal_brings_the_setpoint_back(make_rig, moment):
     ("plant", "changes", "code"),
     [
         (TRACKS, {"Manual": False, "SP": 58}, "operator_mode"),
-        (TRACKS, {"ManualOut": 51.25}, "operator_output"),
+        (TRACKS, {"ManualOut": 50.75}, "operator_output"),
         ({}, {"SP": 60.5}, "operator_setpoint"),
     ],
 )
@@ -114,3 +114,11 @@ def test_a_slave_is_tuned_while_its_setpoint_moves(make_rig, profile, mode, mast
     assert rig.finish().state is State.PROPOSED, rig.entry.message
     rig.press("Accept")
     assert (rig.finish().message[:5], rig.loop.mode, setpoints_written(rig)) == ("Tuned", mode, [])
+
+
+def test_it_is_put_back_though_the_pv_failed_before_the_first_scan(make_rig):
+    rig = make_rig({"TIC101": TRACKS}, TRACKS)
+    rig.press("Start")
+    rig.until(lambda: rig.loop.mode == "manual")
+    rig.loop.spoil_pv("uncertain")
+    assert (ended(rig).code, setpoints_written(rig), rig.loop["SP"]) == ("bad_quality", [60], 60)

@@ -46,3 +46,25 @@ def test_after_a_load_past_the_limit_the_output_stays_where_the_controller_had_i
     assert (rig.finish().code, rig.coefficients) == ("watch_limit", rig.seen.sets_in_control[0])
     *_, taken, given = rig.seen.mode_changes
     assert given.output_before == taken.output_after < 40
+
+
+def test_a_rollback_does_not_write_a_cached_output_to_a_block_that_holds_its_own(make_rig):
+    rig = on_probation(make_rig, tracking=True, gateway={"*": {"refresh": 0.2}})
+    rig.wait(3)
+    rig.loop["Load"] = 40
+    assert rig.finish().code == "watch_limit"
+    *_, taken, given = rig.seen.mode_changes
+    assert given.output_before == pytest.approx(taken.output_before)
+
+
+@pytest.mark.parametrize("name", ["TIC101", "TIC103"])
+def test_the_watch_begins_while_a_tracked_setpoint_is_still_being_read_back(make_rig, name):
+    tracks = {"setpoint_tracks": True}
+    rig = make_rig({name: tracks}, tracks)
+    old, setpoint = rig.coefficients, rig.loop["SP"]
+    rig.press("Start")
+    rig.until(lambda: rig.coefficients != old)
+    rig.loop.change_process(gain=6 * rig.loop.config.process.gain)
+    assert (rig.finish().state, rig.coefficients, rig.loop["SP"]) == (State.ABORTED, old, setpoint)
+    assert abs(rig.seen.mode_changes[-1].output_before - rig.seen.found_output) <= 10
+    assert rig.seen.largest_deviation < 5 * MAX_DEVIATION

@@ -64,7 +64,8 @@ def require_abort(case: Case, samples: int | None = None, since: float | None = 
     if not struck_in(case, TESTING) or case.answer.state != ABORTED or "writing" in witness.visits:
         return
     release = _release(case, requests)
-    seen = [each for each in witness.samples() if start + case.setup.cache.oldest <= each.time <= release]
+    shown = start + case.setup.cache.oldest
+    seen = [each for each in witness.samples(case.strike.request) if shown <= each.time <= release]
     case.latency = len(seen), (release - start) / SCAN
     case.require(samples is None or len(seen) <= samples, f"aborted after {len(seen)} samples, not {samples}")
 

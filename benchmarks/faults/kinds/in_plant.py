@@ -47,10 +47,10 @@ async def permit_drops(case: Case) -> None:
 async def process_slows(case: Case) -> None:
     process = case.loop.config.process
     case.loop.change_process(lags=[40 * lag for lag in process.lags])
+    # What has been gathered when time is short is assessed, and may yet give a sound model.
+    if not struck_in(case, ("relay",)):
+        case.tested_process = case.loop.process.config
     await case.over()
-    # A setpoint test gathers its record in rounds of fixed length, and may yet get a sound model in time.
-    if not struck_in(case, ("relay",)) and case.setup.test == "output":
-        require_old_tuning(case)
     shown = case.witness.written("Tune.State")
     began = next(each.time for each in shown if each.value == RELAY)
     ended = next(each.time for each in shown if each.time > began and each.value in AT_REST)

@@ -23,7 +23,11 @@ def of_coefficients(case: Case) -> Iterator[Violation]:
         case.mixed_for = PLC_SCAN * sum(scan.coefficients in witness.mixed_sets for scan in witness.scans)
     if witness.mixed_sets and not 0 < case.mixed_for <= _LONGEST_MIXED:
         yield MIXED, f"{witness.mixed_sets[0]}"
-    if tuple(case.tuning.values()) != case.loop.block.coefficients():
+    # Some blocks take an engineer's coefficients only at their next change of mode.
+    by_hand = (
+        case.takeover and case.tuning.items() <= case.takeover.tags.items() and not case.loop.config.staged
+    )
+    if tuple(case.tuning.values()) != case.loop.block.coefficients() and not by_hand:
         yield MIXED, "the staging tags are left with a set that is not in force"
     if max(case.peaks, default=0) > HIGHEST_PEAK:
         yield PEAK, f"{max(case.peaks):.3g}"

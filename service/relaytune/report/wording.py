@@ -14,6 +14,7 @@ from relaytune.tuning.linear.model import Model
 _OFF_SCALE = 1e6
 _CHECKS = {
     "significance": "How far the PV's response stands out from the noise, in standard errors",
+    "valve_travel": "Share of the output's longest move that the valve followed",
     "response_share": "Share of the PV's movement that the output accounts for",
     "damping": "Damping of the model. Too little means that something else makes the PV oscillate",
     "repeating_misfit": "Error that the model makes after every move, as a share of the response",

@@ -135,8 +135,7 @@ class Run:
             return State.PROPOSED, f"Proposed {coefficients_in_brief(self.run_log.entry)}. Accept or abort."
         if not is_held:
             return await self._write_proposal()
-        await self._write(seen, old, proposal.coefficients, is_taken=settings.test == "output")
-        return await self._probation(seen.values)
+        return await self._try_out(seen, old, proposal.coefficients, is_taken=settings.test == "output")
 
     def _warm_up(self) -> None:
         warming = asyncio.ensure_future(self._context.compute(warm_up))
@@ -171,8 +170,7 @@ class Run:
         check_operating_point(self._io, found)
         seen = await self._observe(found)
         check_fresh(self._io.loop, entry, seen.values, seen.follows_master)
-        await self._write(seen, entry.old, entry.new)
-        return await self._probation(seen.values)
+        return await self._try_out(seen, entry.old, entry.new)
 
     async def _undo(self, earlier: RunEntry) -> Ending:
         self.run_log.update(test=earlier.test)
@@ -217,13 +215,19 @@ class Run:
         await self._hand_back.restore(coefficients=False)
         self.stop.check()
 
-    async def _probation(self, found: Values) -> Ending:
+    async def _try_out(self, seen: LoopActivity, old: Values, new: Values, is_taken: bool = False) -> Ending:
+        """Writes new coefficients, and keeps them if they pass their probation."""
         loop, record = self._io.loop, self.run_log.record
         brief = coefficients_in_brief(self.run_log.entry)
         ending = f"Tuned: {brief}."
-        if record and loop.settings.watch_periods and loop.block.mode(found) != "manual":
+        if not (record and loop.settings.watch_periods and loop.block.mode(seen.values) != "manual"):
+            await self._write(seen, old, new, is_taken)
+        else:
+            probation = Probation(self._held_loop, record, seen.values)
+            with probation.during_write(self.stop):
+                await self._write(seen, old, new, is_taken)
             self.run_log.move(State.WATCHING, f"Wrote {brief}. Watching the loop.")
-            if change := await Probation(self._held_loop, record, found).keep(self._context, self.stop):
+            if change := await probation.keep(self._context, self.stop):
                 ending = f"Written. The watch ended early, as someone changed the {change}."
         self._held_loop.journal.keep_coefficients()
         return State.DONE, ending

@@ -179,9 +179,13 @@ def test_the_repeat_with_the_prefilter_oscillates_more_slowly():
     result = assess(experiment.record(), goal)
     assert not experiment.review(result)
     assert experiment.relay is None
+
+    def last_period():
+        return np.ptp(np.flatnonzero(np.abs(np.diff(plant.outputs)) > 1)[-3:])
+
+    unfiltered = last_period()
     drive(experiment, plant, held)
-    halves = np.diff(np.flatnonzero(np.abs(np.diff(plant.outputs)) > 10))
-    assert halves[-2:].sum() > 1.1 * halves[:2].sum()
+    assert last_period() > 1.1 * unfiltered
     assert experiment.review(result)
 
 

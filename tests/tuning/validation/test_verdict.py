@@ -10,6 +10,13 @@ from benchmarks.field.scoring import score
 from relaytune.tuning.assess import assess
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.datatypes.result import Effects
+from relaytune.tuning.estimation.noise_model import Noise
+from relaytune.tuning.estimation.output_error_fit import Fit, Problem
+from relaytune.tuning.estimation.samples import Samples
+from relaytune.tuning.estimation.structure_search import first_fit
+from relaytune.tuning.validation.explanations import explain
+from relaytune.tuning.validation.model_checks import validate
 from relaytune.tuning.validation.verdict import modelled
 from tests.tuning.field_rig import loop_of, record_of
 from tests.tuning.rig import codes
@@ -69,3 +76,14 @@ def test_a_staircase_is_tuned_for_the_level_with_the_highest_gain():
     assert "from 10 to 20" in result.notes[0].message
     pid = result.pid
     assert score(replace(loop, gain=2.8), (pid.kp, pid.ti, pid.td, pid.tf)).peak < 1.76
+
+
+@pytest.mark.parametrize(("backlash", "passes"), [(2.0, True), (1e10, False)])
+def test_a_valve_that_never_comes_back_is_no_backlash(backlash, passes):
+    outputs = 50 + np.repeat([0.0, 2, -2, -10, 10, -10], 80)
+    samples = Samples.of(record_of(replace(LOOP, load=0.0), outputs))
+    problem = Problem(
+        samples, samples.pv, Effects(backlash=backlash, slack=backlash), Noise.white(len(samples.pv))
+    )
+    fit = Fit.at(problem, first_fit(samples).dynamics)
+    assert ("actuator_stuck" not in codes(explain(validate(fit).checks))) == passes

@@ -1,11 +1,15 @@
 """The probation: the loop runs on its new coefficients for a few periods, and must behave."""
 
+import asyncio
+import contextlib
 import math
 import statistics
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
+from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.values import Values, differing, number, same
 from relaytune.runs.apply.oscillation_check import OscillationCheck
 from relaytune.runs.apply.record_features import longest_standstill, noise_band, swing_period
@@ -46,12 +50,21 @@ class Probation:
         self._setpoints: deque[float] = deque(maxlen=samples_kept)
         self._outputs = deque([number(found, "output")], maxlen=samples_kept)
 
+    @contextlib.contextmanager
+    def during_write(self, stop: StopRequest) -> Iterator[None]:
+        """The loop may run on its new coefficients for a whole poll before the write has been read back."""
+        watching = asyncio.create_task(self._watch_early(stop))
+        try:
+            yield
+        finally:
+            watching.cancel()
+
     async def keep(self, context: Context, stop: StopRequest) -> str | None:
         """Raises AbortError if the new coefficients must go. Returns what cut the watch short."""
         io, entry = self._io, self._run_log.entry
         roles = [*io.loop.block.mode_roles, "output", setpoint_role(io), *entry.new]
         scanner = Scanner(io, roles, stop, context.observe_lateness)
-        length = self._settings.watch_periods * self._period
+        length, self._start = self._settings.watch_periods * self._period, clock()
         while (elapsed := clock() - self._start) < length or self._still_swings(elapsed / length):
             sample = await scanner.sample()
             values = sample.values
@@ -62,6 +75,23 @@ class Probation:
                 self._judge(sample)
             self._run_log.advance(_FIRST_PERCENT + (99 - _FIRST_PERCENT) * min(elapsed / length, 1.0))
         return None
+
+    async def _watch_early(self, stop: StopRequest) -> None:
+        held_loop, roles = self._held_loop, ("pv", "output", "setpoint")
+        with contextlib.suppress(LinkLostError):  # the write meets that for itself
+            while not stop.cause:
+                await asyncio.sleep(self._settings.scan)
+                if not self._run_log.entry.applied or held_loop.journal.point.mode:
+                    continue
+                values = await self._io.glance(roles)
+                if not held_loop.follows_master:  # a cache may still show where the run had moved it
+                    values = {**values, "setpoint": self._found["setpoint"]}
+                try:
+                    if len(values) == len(roles):
+                        self._judge(Sample(clock(), number(values, "pv"), values))
+                except AbortError as failure:
+                    held_loop.probation_failed = True
+                    stop.set(failure)
 
     def _still_swings(self, fraction: float) -> bool:
         return fraction < _LONGEST_EXTENSION and clock() - self._oscillation.last_turn < self._period

@@ -37,6 +37,7 @@ class HeldLoop:
         self.other_levels: tuple[float, ...] = ()  # that the PLC, or an earlier process, may set for the run
         self.had_strayed = False  # the real output, at the last scan of the test
         self.crossed: Crossing | None = None
+        self.probation_failed = False  # before the write had been read back
         self.swung_about: float | None = None  # the output that an oscillating loop should restart from
         self.inherited_at = -math.inf  # when an earlier process's journal was taken on
         self.handed_back_at = self._written_at = -math.inf
@@ -101,10 +102,7 @@ class HeldLoop:
             own = [*self.manual_output.possible, *self.other_levels]
             self.real_output.see(time, number(values, "output"), own)
         if self.setpoint_watch:
-            pv, setpoint = (
-                number(values, role) if role in values else math.nan for role in ("pv", "setpoint")
-            )
-            self.setpoint_watch.see(time, pv, setpoint)
+            self.setpoint_watch.see(time, values)
 
     def supervise(self, time: float, values: Values) -> None:
         """Raises unless the loop is still as the run left it."""
@@ -135,9 +133,11 @@ class HeldLoop:
         await self.journal.close()
 
     def check_mode(self, values: Values, expected: Mode) -> None:
-        mode = self.io.loop.block.mode(values)
+        io, mode = self.io, self.io.loop.block.mode(values)
         if mode != expected:
-            raise self.yield_to(operator_mode(mode))
+            # A request that did not last may only ever have been a cache's echo.
+            undone = [role for role in io.loop.block.mode_roles if io.history(role).is_behind]
+            raise self.yield_to(operator_mode(mode, io.name(undone[0]) if undone else None))
 
     def yield_to(self, takeover: TakenOverError) -> TakenOverError:
         self.journal.note_if_possible(taken=True, outputs=())

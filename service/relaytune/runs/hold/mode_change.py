@@ -1,6 +1,7 @@
 """Changes a loop's mode."""
 
 import asyncio
+from collections.abc import Sequence
 
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import Values
@@ -17,8 +18,7 @@ def shows_mode(io: LoopIo, values: Values) -> bool:
 async def change_mode(io: LoopIo, mode: Mode) -> None:
     """Returns once the mode shows, or at once if it cannot be read."""
     block = io.loop.block
-    ending = _end_of_pulse(io, mode)
-    steps = block.request(mode)[: -1 if ending else None]
+    steps, ending = _steps(io, mode), _end_of_pulse(io, mode)
 
     def reached(values: Values) -> bool:
         return not shows_mode(io, values) or block.mode(values) == mode
@@ -34,14 +34,22 @@ async def change_mode(io: LoopIo, mode: Mode) -> None:
         await io.let_block_run()
     await io.write(ending)
     if not arrived:
-        tag = io.name(next(iter(steps[-1])))
-        raise AbortError("mode_ignored", f"The PLC ignored {tag}: the loop did not go to {mode}.")
+        raise ignored_request(io, mode)
+
+
+def ignored_request(io: LoopIo, mode: Mode) -> AbortError:
+    tag = io.name(next(iter(_steps(io, mode)[-1])))
+    return AbortError("mode_ignored", f"The PLC ignored {tag}: the loop did not go to {mode}.")
 
 
 async def end_pulses(io: LoopIo, *modes: Mode) -> None:
     """A request bit that was left set would pin the block in that mode."""
     for mode in modes:
         await io.offer(_end_of_pulse(io, mode))
+
+
+def _steps(io: LoopIo, mode: Mode) -> Sequence[Values]:
+    return io.loop.block.request(mode)[: -1 if _end_of_pulse(io, mode) else None]
 
 
 def _end_of_pulse(io: LoopIo, mode: Mode) -> Values:

@@ -7,8 +7,10 @@ class TakenOverError(AbortError):
     """Someone else now drives the loop, and their change stands."""
 
 
-def operator_mode(mode: str | None) -> TakenOverError:
-    return TakenOverError("operator_mode", f"Someone put the loop in {mode or 'another mode'}. It stays so.")
+def operator_mode(mode: str | None, unkept_request: str | None = None) -> TakenOverError:
+    other_cause = f", or the PLC ignored {unkept_request}" if unkept_request else ""
+    message = f"Someone put the loop in {mode or 'another mode'}{other_cause}. It stays so."
+    return TakenOverError("operator_mode", message)
 
 
 def operator_output(held: float) -> TakenOverError:

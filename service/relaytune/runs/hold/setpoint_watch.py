@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from relaytune.plc.values import same
+from relaytune.plc.values import Values, number, same
 from relaytune.runs.hold.operator_priority import operator_setpoint
 from relaytune.runs.loop_io import LoopIo
 from relaytune.runs.states import AbortError
@@ -45,8 +45,9 @@ class SetpointWatch:
     def follows(self) -> bool:
         return self._changes >= _FEW_CHANGES and not self.is_fixed
 
-    def see(self, time: float, pv: float, setpoint: float) -> None:
-        """Either is NaN if it could not be read."""
+    def see(self, time: float, values: Values) -> None:
+        """The PV or the setpoint is missing if it could not be read."""
+        pv, setpoint = (number(values, role) if role in values else math.nan for role in ("pv", "setpoint"))
         allowance, pvs = self._io.allowance, self._pvs
         if not (math.isnan(setpoint) or same(setpoint, self.latest)):
             self.latest, self._changed_at, self._apart_since = setpoint, time, math.inf

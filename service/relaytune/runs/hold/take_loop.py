@@ -29,6 +29,8 @@ async def take(
     held_loop.output_tracks, held_loop.follows_master = seen.tracks, seen.follows_master
     if not seen.follows_master:
         held_loop.setpoint_watch = SetpointWatch(io, number(seen.values, "setpoint"), clock())
+        # The PV may fail before the first scan, and tracking will have left the setpoint near this one.
+        held_loop.setpoint_watch.see(clock(), seen.values)
     output = await _claim(held_loop, mode, values, pv_limits)
     if mode == "manual":
         return output

@@ -61,6 +61,8 @@ class NetworkDriver:
         if failure.code == "actuator_stuck":
             role = "manual_output" if io.history("manual_output").is_behind else "output"
             return AbortError(failure.code, f"{io.name(role)} does not follow. {failure.message}")
+        if failure.code == "pv_limit" and self._held_loop.real_output.is_overdue:
+            return AbortError(failure.code, f"{io.name('manual_output')} may be ignored. {failure.message}")
         return (RefusalError if failure.code == "no_headroom" else AbortError)(failure.code, failure.message)
 
     def _follow(self, sample: Sample) -> None:

@@ -35,6 +35,12 @@ class RealOutput:
         return len(self._moves) > 1 and self._changed_at <= self._moves[-1][0]
 
     @property
+    def is_overdue(self) -> bool:
+        """Whether a move has gone unseen for much longer than any before it."""
+        usual = max(self.shown_after, default=math.inf) + KEPT_AFTER * self._io.loop.settings.scan
+        return self.is_behind and self._read_at - self._moves[1][0] > usual
+
+    @property
     def is_timed(self) -> bool:
         return len(self.unseen) >= _FEW_MOVES
 

@@ -90,7 +90,7 @@ class HandBack:
         if crossing := self._held_loop.crossed:
             await uncross(self._io, self._run_log, crossing)
             self._held_loop.crossed = None
-        await return_setpoint(self._held_loop)
+        await return_setpoint(self._held_loop, on_probation=not coefficients)
         if coefficients:
             await self._rollback.confirm()
 
@@ -126,11 +126,12 @@ class HandBack:
             return
         stood = self._journal.point.output
         await seize(held_loop, values)
+        # The output stays where the block holds it, which is fresher than any reading. But wherever a swing
+        # had got to is no place for the old tuning to start from.
         if held_loop.swung_about is not None and self._journal.point.mode != "manual":
-            # Wherever a swing had got to is no place for the old tuning to start from.
             self._journal.note(output=io.as_held(held_loop.swung_about, stood))
             io.access.guard.grant(self._journal.point.output)
-        await self._return_output()
+            await self._return_output()
         await self._rollback.write()
         await self._finish(None, in_haste=True)
 

@@ -2,7 +2,7 @@
 
 from relaytune.plc.values import Values, number
 from relaytune.runs.hold.held_loop import HeldLoop
-from relaytune.runs.hold.mode_change import change_mode, shows_mode
+from relaytune.runs.hold.mode_change import change_mode, ignored_request, shows_mode
 from relaytune.runs.restore.outcome import Outcome
 from relaytune.runs.restore.ownership import is_ours, is_settled
 from relaytune.runs.restore.setpoint_return import note_tracking_band
@@ -72,7 +72,7 @@ class LoopReturn:
         elif is_running or io.loop.block.mode(values) == mode:
             self._outcome.back_in = mode
         elif is_ours(held_loop, values):
-            raise AbortError("mode_ignored", f"The PLC did not keep the loop in {mode}.")
+            raise ignored_request(io, mode)
         else:
             return values
         return None

@@ -37,8 +37,11 @@ def note_tracking_band(held_loop: HeldLoop, extent: Literal["so far", "ahead", "
         journal.note(setpoints=band[:1], setpoint_slack=band[1])
 
 
-async def return_setpoint(held_loop: HeldLoop) -> None:
-    """Unless it holds what the run cannot have caused: that is an operator's, and stands."""
+async def return_setpoint(held_loop: HeldLoop, on_probation: bool = False) -> None:
+    """Unless it holds what the run cannot have caused: that is an operator's, and stands.
+
+    A rollback does not wait for the cache. It takes the loop again, and this follows it.
+    """
     io, point = held_loop.io, held_loop.journal.point
     stood = point.setpoint
     if stood is None:
@@ -57,7 +60,7 @@ async def return_setpoint(held_loop: HeldLoop) -> None:
 
         def is_known(values: Values) -> bool:
             if INPUT in values and same(values[INPUT], stood):
-                return not io.unconfirmed([INPUT])
+                return not io.unconfirmed([INPUT]) or (on_probation and held_loop.probation_failed)
             return INPUT not in values or not is_ours(values) or clock() - sent > io.allowance.patience
 
         values = await io.watch_for([INPUT, *io.loop.block.mode_roles], is_known)

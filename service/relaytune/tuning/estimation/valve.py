@@ -20,6 +20,22 @@ def valve_moves(samples: Samples, effects: Effects) -> tuple[Floats, Floats]:
     return time, _after_friction(level, effects)
 
 
+def travel_share(samples: Samples, effects: Effects) -> float:
+    """The valve's longest stroke over the output's, in the direction in which it follows worse.
+
+    A direction in which the output made no long stroke tells nothing.
+    """
+    asked, made = _strokes(samples.move_level), _strokes(valve_moves(samples, effects)[1])
+    tried = asked >= asked.max() / 2
+    return float(np.min(made[tried] / asked[tried]))
+
+
+def _strokes(levels: Floats) -> Floats:
+    """The longest rise and the longest fall."""
+    path = np.append(0.0, levels)
+    return np.array([np.max(side * path - np.minimum.accumulate(side * path)) for side in (1, -1)])
+
+
 def trailing(levels: Floats, rise: Floats | float, fall: Floats | float) -> Floats:
     """Backlash: the output must first rise, or fall, by so much before the valve follows.
 

@@ -40,9 +40,8 @@ class PvLimit:
         return min(centre - self._bounds[0], self._bounds[1] - centre)
 
     def check(self, pv: float, drifting: bool, turning: bool = False) -> Reason | None:
-        """A PV that the output is already `turning` will not keep its speed, so its trend is no threat."""
-        lead = self._foresee(pv)
-        ahead = pv if turning else pv + lead
+        """A PV that the output is already `turning` is taken to be halfway to a standstill."""
+        ahead = pv + self._foresee(pv) / (2 if turning else 1)
         if self._trips[0] < pv < self._trips[1] and self.room(ahead) > 0 and self.room(self.start) > 0:
             return None
         bound = min(self._bounds, key=lambda bound: abs(bound - ahead))

@@ -37,6 +37,7 @@ class Baseline:
     noise: float
     scan: float
     count: int
+    colour: float = 0.0  # the noise's correlation from one reading to the next
 
     @classmethod
     def of(cls, time: Floats, pv: Floats) -> Self:
@@ -55,7 +56,7 @@ class Baseline:
             slope, level, noise = 0.0, pv.mean(), float(np.std(pv - pv[0]))
         else:  # a curved path is not noise
             noise = min(noise, _ROUGHNESS * float(np.std(np.diff(pv, 2))))
-        return cls(float(time[-1]), float(level), float(slope), noise, scan, len(pv))
+        return cls(float(time[-1]), float(level), float(slope), noise, scan, len(pv), float(colour))
 
     def at(self, time: float) -> float:
         return self.level + self.slope * (time - self.time)

@@ -20,6 +20,11 @@ _REPEAT = (
     "the plant is calm, and check the valve."
 )
 _FAILURES = {
+    "valve_travel": (
+        "actuator_stuck",
+        "The valve seems to have stuck: it followed only {0:.0%} of the output's longest move, and {1:.0%} "
+        "is needed. Have the valve and its positioner checked.",
+    ),
     "significance": (
         "too_little_signal",
         "The PV's response to the output is lost in noise and disturbances. It is {0:.3g} standard errors, "

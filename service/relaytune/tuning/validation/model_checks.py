@@ -12,12 +12,14 @@ from relaytune.tuning.estimation.least_squares import solve, unexplained
 from relaytune.tuning.estimation.minimiser import fit_dynamics
 from relaytune.tuning.estimation.noise_model import angles, cosine_terms
 from relaytune.tuning.estimation.output_error_fit import Fit
+from relaytune.tuning.estimation.valve import travel_share
 from relaytune.tuning.linear.model import Model
 from relaytune.tuning.validation.evidence import critical_frequency, noise_memory
 
 _TRAINING_SHARE = 0.7
 _MIN_SIGNIFICANCE = 14.0
 _MIN_RESPONSE_SHARE = 0.1
+_MIN_VALVE_TRAVEL = 0.15  # of the output's: a valve that does less has stuck, whatever the fit makes of it
 _MIN_DAMPING = 0.04
 _MAX_REPEATING_MISFIT = 0.15
 _CHANCE = 1.5  # of the noise's variance: what each adjusted parameter may gain without meaning anything
@@ -45,6 +47,7 @@ def validate(fit: Fit) -> Validation:
     band, repeating = _LoopBand(fit), _repeating_misfit(fit)
     leeway = _LEEWAY_IN_AUTOMATIC if problem.samples.in_automatic else 1.0
     checks = (
+        Check.at_least("valve_travel", travel_share(problem.samples, fit.effects), _MIN_VALVE_TRAVEL),
         Check.at_least("significance", fit.significance, _MIN_SIGNIFICANCE),
         Check.at_least("response_share", band.response / _rms(band.of(problem.pv)), _MIN_RESPONSE_SHARE),
         Check.at_least("damping", fit.dynamics.damping, _MIN_DAMPING),

@@ -33,8 +33,10 @@ def first_relay(soft_start: SoftStart) -> RelayStage:
         side * abs(offset),
         hysteresis if goal.hysteresis is None else goal.hysteresis,
     )
-    if side == climbed and oscillator.is_weak:  # the PV left although the output pulled it back
-        oscillator.push(PUSH)
+    if side == climbed:  # the PV left although the output pulled it back
+        oscillator.peak_is_own = False
+        if oscillator.is_weak:
+            oscillator.push(PUSH)
     return RelayStage(oscillator, response_time, baseline.level + moved)
 
 

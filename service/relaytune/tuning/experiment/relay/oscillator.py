@@ -52,6 +52,7 @@ class Oscillator:
         self.half, self.next_shape = HalfPeriod(time), Shape()
         self._bias, self._amplitude = 0.0, abs(offset)
         self._cause = self._amplitude  # the amplitude that the present peak is due to
+        self.peak_is_own = True  # else a load or a wrong sign made it, and it tells nothing of the gain
         self._seen = 1.0  # the share of a peak that the readings are sure to show
 
     @property
@@ -116,6 +117,7 @@ class Oscillator:
         self._cause, self._bias, self._amplitude = half.size * self._amplitude, bias, amplitude
         self._seen = 1 / (1 + _UNSEEN * min(self.conditions.resolution.refresh / half.length, 1.0))
         self.halves.append(half)
+        self.peak_is_own = True
         # A band that was met early stays where it is until the PV has turned.
         self.side, self.half = -self.side, HalfPeriod(time, size, max(beyond, -half.beyond), beyond)
         if math.isfinite(half.distance):  # with no delay, the PV is at its peak already
@@ -149,7 +151,7 @@ class Oscillator:
         """The sign of the gain is in doubt, and the pushes and peaks so far told nothing of a load."""
         self._amplitude = self._cause = min(factor * max(abs(self.offset), self._amplitude), self._most(0.0))
         self.sign, self.side, self._bias = -self.sign, -self.side, 0.0
-        self.halves, self.half = [], HalfPeriod(time)
+        self.halves, self.half, self.peak_is_own = [], HalfPeriod(time), False
 
     def balance(self) -> None:
         """Centre the relay on the mean output of the last period, which makes its halves equal."""
@@ -177,7 +179,8 @@ class Oscillator:
         # The bias follows the load. The first half period began off centre, and tells nothing of it.
         if len(self.halves) > 2 and not self.conditions.is_symmetric:
             bias += _BIAS_GAIN * (self._mean_offset() - bias)
-        if (peak := self._share_of_room(*self.halves[-1:], self.half)) < _NEAR_TARGET:
+        peak = self._share_of_room(*self.halves[-1:], self.half)
+        if peak < _NEAR_TARGET and (self.peak_is_own or self.is_weak):
             most = _MAX_GROWTH if self._cause > backlash else _MAX_GROWTH_IN_BACKLASH
             grown = self._cause * min((_TARGET / peak) ** _CAUTION, most)
             amplitude = min(max(amplitude, grown), self._most(bias))

@@ -83,7 +83,8 @@ class SoftStart:
         self.moved += (pv - baseline.level - self.moved) / max(
             1 + _FAST_MEMORY * self._readings, least_memory
         )
-        doubt = baseline.noise * math.sqrt(1 / (2 * memory - 1) + 1 / baseline.count)
+        alike = (1 + baseline.colour) / (1 - baseline.colour)  # readings that are worth one independent
+        doubt = baseline.noise * math.sqrt(min(alike / (2 * memory - 1), 1.0) + alike / baseline.count)
         stirring = abs(self._smooth) > max(_CLEAR * doubt, flicker)
         if stirring:
             self.stirred_at = min(self.stirred_at, self.elapsed)
@@ -96,12 +97,16 @@ class SoftStart:
             and self.elapsed > self._held_until
             and (self._is_due() or (stirring and self._may_hasten()))
         ):
-            self._stairs.append((self.elapsed, min(_STAIR * self._share, 1.0)))
+            self._stairs.append((self.elapsed, self._next_share))
             self._next_stair = self.elapsed + max(_STAIR_TIME * self.elapsed, _STAIR_SCANS * baseline.scan)
 
     @property
     def _share(self) -> float:
         return self._stairs[-1][1]
+
+    @property
+    def _next_share(self) -> float:
+        return min(_STAIR * self._share, 1.0)
 
     @property
     def _stair_age(self) -> float:
@@ -125,7 +130,7 @@ class SoftStart:
     def _is_due(self) -> bool:
         dead_times = self.elapsed / self._dead_time
         allowed = max(_SAFE_SHARE * math.sqrt(dead_times), dead_times / _FULL_AFTER)
-        return allowed >= min(_STAIR * self._share, 1.0)
+        return allowed >= self._next_share
 
     def _may_hasten(self) -> bool:
         """A small move may be a load's, and then tells nothing of the dead time. It earns a few stairs."""
@@ -133,7 +138,7 @@ class SoftStart:
             return False
         self._next_stair = (1 + _STAIR_TIME / 2) * self.elapsed
         earned = max(_SAFE_SHARE, abs(self._smooth) / (_EARNS_ALL * self._room))
-        return self._share < earned or abs(self.conditions.rough_fit().evidence) > BELIEVED
+        return self._next_share <= earned or abs(self.conditions.rough_fit().evidence) > BELIEVED
 
     def _has_shown_all(self) -> bool:
         """The present stair has had its time, and the PV has gone far enough or will go no farther."""

@@ -77,8 +77,9 @@ class StallRecovery:
         escaping = self._is_escaping(time)
         in_trouble = escaping or (time > self._stall_at and self._is_stalled(time))
         leaving = half.distance > half.peak - oscillator.hysteresis
-        # After a switch the PV is bound to go on for a while, which is no cause for doubt.
-        suspect = leaving and (not oscillator.halves or half.distance > _FAR * oscillator.room)
+        # After a switch the PV is bound to go on for a while. Only a new extreme is cause for doubt.
+        usual = max((each.swing for each in oscillator.halves[-2:]), default=0.0)
+        suspect = leaving and (not oscillator.halves or half.distance > max(_FAR * oscillator.room, usual))
         if (in_trouble or (suspect and self._sign.support < CERTAIN)) and self._has_reversed(time):
             return
         if in_trouble and self._sign.support < (SETTLED if escaping else _LEANING if leaving else 0.0):
@@ -106,14 +107,16 @@ class StallRecovery:
     def _has_reversed(self, time: float) -> bool:
         """Weighs the sign anew, and reverses it if the record is against it."""
         self._sign.update()
-        fit = self._sign.fit
-        if abs(fit.evidence) > CERTAIN and not self._oscillator.halves:
+        fit, oscillator = self._sign.fit, self._oscillator
+        # Growing stairs fit a shorter delay too, and a push must not come while they are still on their way.
+        may_hurry = not oscillator.halves and (oscillator.is_weak or not oscillator.peak_is_own)
+        if abs(fit.evidence) > CERTAIN and may_hurry:
             self.response_time = min(self._first_response_time, _MARGIN * fit.response_time)
         # The less room is left, the less a wrong sign can be waited out.
-        used = max(self._oscillator.half.distance, 0.0) / (CEILING * self._oscillator.room)
+        used = max(oscillator.half.distance, 0.0) / (CEILING * oscillator.room)
         if self._sign.support > -max(SETTLED * (1 - used), _LEANING):
             return False
-        self._oscillator.reverse(time)
+        oscillator.reverse(time)
         self._restart(time)
         return True
 
