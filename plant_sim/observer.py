@@ -100,12 +100,12 @@ class Observer:
         known = active in self.sets_in_control and active not in self.mixed_sets
         held = dict(zip(self._loop.block.coefficient_tags, active, strict=True))
         differs = any(held[tag] != asked for tag, asked in self._asked.items())
-        by_client = bool(self._asked)
+        by_client, is_whole = bool(self._asked), not differs and len(self._asked) == len(held)
         if not differs:
             self._asked.clear()  # all of it has landed: the next change may be the operator's
         if by_client and self._pieces and not changed & self._pieces:
             self.mixed_sets.append(previous)
         elif differs and not known:
             self.mixed_sets.append(active)
-        self._pieces = changed if by_client and not known else set()
+        self._pieces = changed if by_client and not (known or is_whole) else set()
         self.sets_in_control.append(active)

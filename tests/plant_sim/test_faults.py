@@ -139,6 +139,17 @@ def test_a_partly_written_set_is_mixed_unless_it_is_rolled_back(make_loop, fault
     assert bool(observer.mixed_sets) != rolled_back
 
 
+def test_a_whole_set_that_landed_in_pieces_is_not_made_mixed_by_its_rollback(make_loop):
+    loop = make_loop()
+    old = {tag: loop[tag] for tag in NEW}
+    observer = Observer(loop)
+    for tuning, late in ((NEW, ["Ti"]), (old, ["Ti", "Td"])):
+        for tag in late:
+            loop.spoil_writes(tag, "late", count=1, delay=0.1)
+        write(loop, **tuning, seconds=0.5)
+    assert observer.mixed_sets == observer.sets_in_control[1::2]
+
+
 def test_the_operators_own_tuning_is_not_mixed(make_loop):
     loop = make_loop()
     observer = Observer(loop)

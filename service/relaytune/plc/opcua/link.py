@@ -134,6 +134,8 @@ class _Batcher(Generic[Request, Answer]):
         if self._gathering is None:
             batch: list[Request] = []
             self._gathering = batch, asyncio.create_task(self._flush(batch))
+            # If every caller has been cancelled, asyncio would log the failure as one that nobody handled.
+            self._gathering[1].add_done_callback(lambda done: done.cancelled() or done.exception())
         batch, flush = self._gathering
         first = len(batch)
         batch += items
