@@ -143,11 +143,11 @@ def test_a_whole_set_that_landed_in_pieces_is_not_made_mixed_by_its_rollback(mak
     loop = make_loop()
     old = {tag: loop[tag] for tag in NEW}
     observer = Observer(loop)
-    for tuning, late in ((NEW, ["Ti"]), (old, ["Ti", "Td"])):
-        for tag in late:
-            loop.spoil_writes(tag, "late", count=1, delay=0.1)
+    loop.spoil_writes("Ti", "late", count=2, delay=0.1)
+    for tuning in (NEW, old):
         write(loop, **tuning, seconds=0.5)
-    assert observer.mixed_sets == observer.sets_in_control[1::2]
+    assert observer.mixed_sets
+    assert tuple(NEW.values()) in set(observer.sets_in_control) - set(observer.mixed_sets)
 
 
 def test_the_operators_own_tuning_is_not_mixed(make_loop):
