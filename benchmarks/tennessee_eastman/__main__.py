@@ -31,13 +31,16 @@ def main():
     parser.add_argument("--loops", nargs="+", choices=LOOPS, default=list(LOOPS))
     parser.add_argument("--plant", nargs="+", choices=_PLANTS, default=_PLANTS)
     parser.add_argument("--test", choices=TESTS, default="output")
+    parser.add_argument("--max-deviation", type=float, help="in place of each loop's own")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, help="processes; one for each core by default")
     options = parser.parse_args()
     rows, misses, may_miss = [], [], _MAY_MISS[options.test]
     with ProcessPoolExecutor(options.jobs, initializer=threadpool_limits, initargs=(1,)) as pool:
         for state in options.plant:
-            trial = partial(run, upset=state == "upset", seed=options.seed, test=options.test)
+            trial = partial(
+                run, upset=state == "upset", seed=options.seed, test=options.test, room=options.max_deviation
+            )
             outcomes = list(pool.map(trial, options.loops))
             rows += [_row(state, outcome) for outcome in outcomes]
             if sum(not outcome.is_good for outcome in outcomes) > may_miss[state]:

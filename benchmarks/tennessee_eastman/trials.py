@@ -1,6 +1,6 @@
 """One loop is tuned. Then the proposal and Ricker's tuning run through the same disturbances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -46,8 +46,8 @@ def setpoint_test(loop, plant):
 TESTS = {"output": relay_test, "setpoint": setpoint_test}
 
 
-def run(name, upset, seed, test="output"):
-    loop = LOOPS[name]
+def run(name, upset, seed, test="output", room=None):
+    loop = replace(LOOPS[name], max_deviation=room) if room else LOOPS[name]
     try:
         plant = Plant(loop, (seed, list(LOOPS).index(name)), upset)
         began, result = plant.time, TESTS[test](loop, plant)

@@ -122,3 +122,14 @@ def test_it_is_put_back_though_the_pv_failed_before_the_first_scan(make_rig):
     rig.until(lambda: rig.loop.mode == "manual")
     rig.loop.spoil_pv("uncertain")
     assert (ended(rig).code, setpoints_written(rig), rig.loop["SP"]) == ("bad_quality", [60], 60)
+
+
+def test_it_is_put_back_though_the_link_went_with_the_request_for_automatic(make_rig):
+    rig = make_rig({"TIC101": TRACKS}, TRACKS)
+    under_way(rig, switches=3)
+    rig.wait(0.4)
+    rig.loop["Tune.Abort"] = True
+    rig.until(lambda: not rig.loop["Manual"])
+    rig.loop["Load"] = 5
+    rig.network.drop()
+    assert (ended(rig).code, rig.loop["SP"], rig.loop.mode) == ("aborted", 60, "auto")

@@ -199,3 +199,21 @@ def test_a_tuning_that_was_changed_while_the_link_was_down_is_not_called_as_it_w
     rig.network.down = False
     assert rig.finish().message.endswith("lost. Someone has changed the new tuning since. Theirs stands.")
     assert (rig.loop["Kp"], rig.loop.mode) == (0.75, "manual")
+
+
+@pytest.mark.parametrize("fault", ["after the request", "before it, with a guard"])
+def test_a_loop_that_is_back_on_the_new_set_is_rolled_back_in_manual(make_rig, fault):
+    rig = make_rig({"TIC101": GUARD}, {"gateway": {"Ti": {"write_delay": 0.1}}})
+    old = rig.coefficients
+    rig.press("Start")
+    rig.until(lambda: rig.coefficients != old)
+    if fault == "after the request":
+        rig.until(lambda: rig.loop.mode == "auto")
+    else:
+        rig.until(lambda: Journal(rig.path.parent / "state", "TIC101").load().verified)
+    rig.kill()
+    rig.wait(3)
+    assert (rig.loop.mode, rig.coefficients != old) == ("auto", True)
+    rig.start()
+    assert (rig.finish().code, rig.coefficients, rig.loop.mode) == ("interrupted", old, "auto")
+    assert rig.seen.mixed_sets == []

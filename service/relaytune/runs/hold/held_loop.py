@@ -37,6 +37,7 @@ class HeldLoop:
         self.other_levels: tuple[float, ...] = ()  # that the PLC, or an earlier process, may set for the run
         self.had_strayed = False  # the real output, at the last scan of the test
         self.crossed: Crossing | None = None
+        self.is_asked_back = False  # into its own mode, by a request that may not have been answered
         self.probation_failed = False  # before the write had been read back
         self.swung_about: float | None = None  # the output that an oscillating loop should restart from
         self.inherited_at = -math.inf  # when an earlier process's journal was taken on
@@ -71,6 +72,7 @@ class HeldLoop:
         """`origin` is where the output stands, and the centre of where it may go."""
         io, reach = self.io, self.io.loop.settings.max_step
         io.access.guard.grant(origin)
+        self.is_asked_back = False
         self.manual_output = WrittenLevel(io, "manual_output", origin, clock(), io.output_precision, reach)
         self.real_output = RealOutput(io, origin, clock())
 

@@ -83,18 +83,22 @@ class HandBack:
 
     async def _attempt(self, coefficients: bool) -> None:
         coefficients = coefficients and bool(self._journal.point.old)
+        rollback_waits = False
         if self._journal.point.mode:
-            await self._let_go(coefficients)
+            rollback_waits = await self._let_go(coefficients)
         elif coefficients and await self._rollback.is_due(loop_is_ours=False):
             await self._roll_back()
         if crossing := self._held_loop.crossed:
             await uncross(self._io, self._run_log, crossing)
             self._held_loop.crossed = None
         await return_setpoint(self._held_loop, on_probation=not coefficients)
-        if coefficients:
+        if rollback_waits:
+            await self._attempt(coefficients)
+        elif coefficients:
             await self._rollback.confirm()
 
-    async def _let_go(self, coefficients: bool) -> None:
+    async def _let_go(self, coefficients: bool) -> bool:
+        """True if the loop already runs on the whole new set, and must be taken again for a rollback."""
         held_loop, io, point = self._held_loop, self._io, self._journal.point
         await self._await_sight()
         if not point.outputs:
@@ -106,13 +110,16 @@ class HandBack:
         ours = is_ours(held_loop, values) and not guard_restored
         if ours:
             await self._return_output()
-        elif not held_loop.is_inherited:
+        elif not (held_loop.is_inherited or held_loop.is_asked_back):
             note_tracking_band(
                 held_loop, "ahead" if guard_restored or held_loop.guard_block.trip_seen else "so far"
             )
-        if coefficients and await self._rollback.is_due(ours):
+        is_running = shows_mode(io, values) and io.loop.block.mode(values) == point.mode != "manual"
+        rollback_waits = coefficients and point.verified and is_running and not ours
+        if coefficients and not rollback_waits and await self._rollback.is_due(ours):
             await self._rollback.write()
         await self._finish(None if ours else values, in_haste=False)
+        return rollback_waits
 
     async def _roll_back(self) -> None:
         """Of a loop that has been handed back. It is taken again, unless that would have to be done blind."""

@@ -62,6 +62,7 @@ class LoopReturn:
             return values
         self._outcome.output_is_back = self._is_back(values, "output")
         note_tracking_band(held_loop, "anywhere" if in_haste else "ahead")
+        held_loop.is_asked_back = True
         await change_mode(io, mode)
         values, is_running = await self._await_controller(values)
         if not shows_mode(io, values):
