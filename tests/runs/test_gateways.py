@@ -173,3 +173,14 @@ def test_a_lost_request_for_manual_that_the_cache_echoed_is_not_blamed_on_an_ope
     rig.loop["Tune.Start"] = True
     assert "the PLC ignored TIC101.Manual" in ended(rig).message
     assert (rig.loop.mode, rig.seen.mode_changes) == ("auto", [])
+
+
+@pytest.mark.parametrize("delay", [1.0, 1.05, 1.1, 1.15])
+def test_a_rollback_does_not_take_a_flip_of_the_manual_output_for_an_operator(behind, delay):
+    rig = behind({"*": {"refresh": 0.2, "poll_delay": 0.15, "write_delay": 0.04, "echo": True}})
+    rig.reach(State.WATCHING)
+    rig.loop["Load"] = 3
+    rig.wait(delay)
+    rig.loop["Tune.Abort"] = True
+    assert (ended(rig).code, rig.coefficients) == ("aborted", rig.seen.sets_in_control[0])
+    assert rig.loop.mode == "auto"

@@ -133,3 +133,13 @@ def test_it_is_put_back_though_the_link_went_with_the_request_for_automatic(make
     rig.loop["Load"] = 5
     rig.network.drop()
     assert (ended(rig).code, rig.loop["SP"], rig.loop.mode) == ("aborted", 60, "auto")
+
+
+def test_an_undo_puts_it_back_without_the_pv(make_rig):
+    rig = make_rig({"TIC101": TRACKS | {"watch_periods": 0}}, TRACKS)
+    rig.press("Start")
+    rig.finish()
+    rig.wait(20)
+    rig.loop.spoil_pv("uncertain")
+    rig.press("Undo")
+    assert (ended(rig).state, setpoints_written(rig), rig.loop["SP"]) == (State.DONE, [60, 60], 60)

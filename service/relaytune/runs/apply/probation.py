@@ -94,7 +94,8 @@ class Probation:
                     stop.set(failure)
 
     def _still_swings(self, fraction: float) -> bool:
-        return fraction < _LONGEST_EXTENSION and clock() - self._oscillation.last_turn < self._period
+        """However small it is yet: a loop that is only just unstable builds up slowly."""
+        return fraction < _LONGEST_EXTENSION and clock() - self._onset.last_turn < self._period
 
     def _operator_change(self, values: Values) -> str | None:
         io, block = self._io, self._io.loop.block

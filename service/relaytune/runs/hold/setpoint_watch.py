@@ -85,7 +85,8 @@ class SetpointWatch:
     def band_ahead(self, followed_before: bool) -> Band | None:
         """Where it may leave it, if the loop is asked to leave manual now."""
         tracked = [self.latest] if followed_before or self.follows else []
-        return self._band([*(pv for _, pv in self._pvs), *tracked], _AHEAD, _APART)
+        seen = [*(pv for _, pv in self._pvs), *tracked]
+        return self._band(seen or [self.stood], _AHEAD, _APART)  # an undo does without the PV
 
     def _band(self, seen: list[float], widening: float, margin: float) -> Band | None:
         if self.is_fixed or not seen:

@@ -118,7 +118,8 @@ def _slack(io: LoopIo, seen: LoopActivity) -> float:
 
 async def _go_to_manual(held_loop: HeldLoop, mode: Mode, values: Values, slack: float) -> None:
     io, latest = held_loop.io, _output_as_held(held_loop.io, values)
-    outputs = (*held_loop.manual_output.possible, latest)
+    # A cache may show what the manual output held before, even after it has shown the new value.
+    outputs = (*held_loop.manual_output.possible, number(values, "manual_output"), latest)
     await held_loop.journal.note_durably(asked=True, output=latest, outputs=outputs, slack=slack)
     io.access.guard.grant(latest)
     if io.loop.block.preload and latest != values.get("manual_output"):
