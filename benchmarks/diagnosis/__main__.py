@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -20,7 +21,7 @@ _STRIDE = 1000  # between the seeds of the draws for one place in the table
 def first_finding(case):
     """A draw whose fault does no harm gives way to another loop of the same kind."""
     for attempt in count():
-        drawn = Case(case.fault, case.seed + _STRIDE * attempt, case.index)
+        drawn = replace(case, seed=case.seed + _STRIDE * attempt)
         if trend := simulate(drawn):
             break
     operation = Operation(trend.time, trend.pv, trend.output, trend.setpoint, is_level=case.kind == "level")
@@ -33,6 +34,7 @@ def simulated(options):
     cases = [Case(fault, options.seed, index) for fault, size in sizes.items() for index in range(size)]
     with ProcessPoolExecutor(options.jobs, initializer=threadpool_limits, initargs=(1,)) as pool:
         named = list(pool.map(first_finding, cases, chunksize=5))
+        calm = list(pool.map(first_finding, [replace(case, calm=True) for case in cases[: sizes[HEALTHY]]]))
     table = defaultdict(Counter)
     for case, code in zip(cases, named, strict=True):
         table[case.fault][code] += 1
@@ -43,7 +45,13 @@ def simulated(options):
     right = sum(found[fault] for fault, found in table.items()) / len(cases)
     accused = 1 - table[HEALTHY][HEALTHY] / sizes[HEALTHY]
     print(f"\n{right:.1%} named rightly; {accused:.1%} of the healthy loops accused.")
-    return ["90 % named rightly"] * (right < 0.9) + ["at most 3 % of the healthy accused"] * (accused > 0.03)
+    accused_calm = 1 - calm.count(HEALTHY) / len(calm)
+    print(f"With no step of load or setpoint, {accused_calm:.1%} of the healthy loops are accused.")
+    targets = {
+        "90 % named rightly": right >= 0.9,
+        "at most 3 % of the healthy accused": max(accused, accused_calm) <= 0.03,
+    }
+    return [name for name, met in targets.items() if not met]
 
 
 def recorded(folder):

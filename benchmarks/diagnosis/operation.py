@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from benchmarks.field.loops import KINDS, draw
-from benchmarks.field.plant import Plant, wander
+from benchmarks.field.plant import Plant
 from benchmarks.field.scoring import Shake, optimum
 from benchmarks.tuning.scoring import Judge, controller_response
 
@@ -38,7 +38,7 @@ class Case:
     fault: str
     seed: int
     index: int
-    historian: bool = False  # 750 rows at a slow rate, with no setpoint, and perhaps a cascade above
+    calm: bool = False  # only the wandering load, which may never take the valve out of its dead band
     twin: bool = False  # the same loop and loads, without the fault
 
     @property
@@ -48,8 +48,6 @@ class Case:
             kinds.remove("level")
         if self.fault == "valve_travel":  # the other kinds have so little gain that it would take a noisy PV
             kinds = ["pressure", "temperature", "oven", "fast-scan"]
-        if self.historian:  # most of a plant's loops are flows and levels
-            kinds = ["flow", "level", "flow", "pressure", "flow", "level", "temperature"]
         return kinds[self.index % len(kinds)]
 
 
@@ -102,13 +100,13 @@ def simulate(case):
 
 def _simulate(case, attempt):
     """Gives the trend, and the r.m.s. of the error apart from the sensor's noise."""
-    key = [case.seed, case.index, (HEALTHY, *FAULTS).index(case.fault), case.historian, attempt]
+    key = [case.seed, case.index, (HEALTHY, *FAULTS).index(case.fault), case.calm, attempt]
     rng, same = np.random.default_rng(key).spawn(2)
     fault = HEALTHY if case.twin else case.fault
     loop = draw(case.kind, case.seed, case.index // len(KINDS))
     period = _crossover_period(loop)
     scans = max(int(min(period / _SCANS_A_PERIOD, loop.process.tu / 12) / loop.scan), 1)
-    pid = _tuning(fault, case.historian, loop, rng)
+    pid = _tuning(fault, loop, rng)
     loop = replace(loop, backlash=loop.backlash / 2)  # a sound valve's whole dead band is 0.1 to 1.5 %
     if scans > 1:
         loop = replace(loop, scan=loop.scan * scans, colour=loop.colour**scans, cycle=0.0)
@@ -117,21 +115,17 @@ def _simulate(case, attempt):
     if fault == "sticking_valve":
         stiction = _between(rng, 2, 8)
         plant.actuator = StickingValve(stiction, stiction * rng.uniform(0.3, 1.0), rng)
-    count = int(_PERIODS * period / loop.scan) * (2 if case.historian else 1)
+    count = int(_PERIODS * period / loop.scan)
     time = loop.scan * np.arange(count)
     setpoint = _setpoint(case, loop, period, time, same)
     wandering, loads = plant.load, iter(_loads(fault, loop, period, time, same).tolist())
-    calm = _between(same, 0.1, 1) if case.historian and fault in (HEALTHY, FAULTS[0]) else 1.0
-    plant.load = lambda: calm * (wandering() + next(loads))
+    if not case.calm:
+        plant.load = lambda: wandering() + next(loads)
     broken_at = int(count * rng.uniform(0.05, 0.45))
     pv, output = _control(plant, pid, setpoint, fault, broken_at)
     error = np.std(uniform_filter1d(pv - setpoint, max(int(period / 12 / loop.scan), 1)))
     if case.fault == "compressed_pv":
         pv = _compressed(time, pv, rng)
-    if case.historian:
-        step = max(round(count / 750 / _between(same, 1, 12)), 1)
-        rows = slice(-750 * step, None, step)
-        return Trend(time[rows], pv[rows], output[rows], None, stiction), error
     return Trend(time, pv, output, setpoint if case.index % 2 else None, stiction), error
 
 
@@ -145,15 +139,14 @@ def _between(rng, low, high):
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def _tuning(fault, historian, loop, rng):
+def _tuning(fault, loop, rng):
     """A healthy loop has 70 to 100 % of the best gain, and up to half as much integral time again."""
     kp, ti, td, tf = optimum(loop)
     if fault == "tight_tuning":
         return _too_tight(loop, rng.choice([_between(rng, 5, 15), math.inf], p=[0.75, 0.25]))
     if fault == "sluggish":
         return kp * _between(rng, 0.08, 0.25), ti * _between(rng, 2, 5), 0.0, 0.0
-    slower = _between(rng, 1, 10) if historian else 1.0
-    return kp * rng.uniform(0.7, 1.0) / slower, ti * rng.uniform(1.0, 1.5), td, tf
+    return kp * rng.uniform(0.7, 1.0), ti * rng.uniform(1.0, 1.5), td, tf
 
 
 def _too_tight(loop, peak):
@@ -192,12 +185,9 @@ def _loads(fault, loop, period, time, rng):
 
 
 def _setpoint(case, loop, period, time, rng):
-    """Steady, moved now and then by an operator, or set by a master that the historian did not record."""
+    """Steady, or moved now and then by an operator."""
     size = 0.2 * abs(loop.process.response(2 * np.pi / (5 * period)))
-    if case.historian and rng.random() < 0.4:
-        master = wander(rng, 10 * size, math.exp(-loop.scan / (_between(rng, 2, 15) * period)))
-        return loop.pv + np.fromiter(master, float, len(time))
-    moments = np.sort(rng.uniform(0, time[-1], rng.integers(0, 4)))
+    moments = np.sort(rng.uniform(0, time[-1], 0 if case.calm else rng.integers(0, 4)))
     return (
         loop.pv
         + np.append(0.0, rng.normal(0, min(10 * size, 2), len(moments)))[np.searchsorted(moments, time)]

@@ -3,10 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
+from benchmarks.diagnosis.operation import Case, simulate
 from relaytune.health.control_quality import minimum_variance_index
 from relaytune.health.diagnose import diagnose
 from relaytune.health.operation import Operation, names_a_level
+from relaytune.health.setpoint_steps import without_setpoint_steps
 from tests.health.loops import operate
 
 HEALTHY = operate()
@@ -75,6 +78,27 @@ def test_a_sluggish_loop_is_found_unless_it_is_a_level():
     assert (finding.code, finding.evidence["integral_time"]) == ("sluggish", pytest.approx(4, rel=0.3))
     assert codes(replace(sluggish, setpoint=None)) == ["sluggish"]
     assert codes(replace(sluggish, is_level=True)) == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "index"), [("flow", 0), ("pressure", 1), ("fast-scan", 6), ("fast-scan", 13)]
+)
+def test_a_calm_loop_that_drifts_within_a_sound_dead_band_has_no_finding(kind, index):
+    case = Case("healthy", 1, index, calm=True)
+    trend = simulate(case)
+    assert (case.kind, codes(Operation(trend.time, trend.pv, trend.output, trend.setpoint))) == (kind, [])
+
+
+def test_steps_of_a_setpoint_that_was_not_recorded_are_no_error():
+    steps = np.repeat([0.0, 3.0, -2.0], 1000)
+    error = without_setpoint_steps(HEALTHY.pv + lfilter([0.2], [1, -0.8], steps), _answering(steps))
+    assert error.std() < 0.3
+
+
+def _answering(steps):
+    """The healthy loop's output, with what its controller makes of a PV that follows those steps."""
+    lag = steps - lfilter([0.2], [1, -0.8], steps)
+    return HEALTHY.output + 0.4 * (lag + np.cumsum(lag) / 4)
 
 
 def test_a_standing_offset_is_sluggish():

@@ -143,3 +143,14 @@ def test_an_undo_puts_it_back_without_the_pv(make_rig):
     rig.loop.spoil_pv("uncertain")
     rig.press("Undo")
     assert (ended(rig).state, setpoints_written(rig), rig.loop["SP"]) == (State.DONE, [60, 60], 60)
+
+
+def test_it_is_put_back_though_the_cache_froze_while_it_went_on_tracking(make_rig):
+    rig = make_rig({"TIC101": TRACKS}, TRACKS | {"gateway": {"PV": {"refresh": 0.05}}})
+    under_way(rig)
+    rig.loop.set_habits("PV", refresh=1e6)
+    rig.loop.set_habits("SP", refresh=1e6)
+    rig.loop["Load"] = 10
+    rig.until(lambda: not rig.loop["Manual"])
+    rig.loop.set_habits("SP", refresh=0)
+    assert (ended(rig).code, rig.loop["SP"]) == ("frozen_pv", 60)

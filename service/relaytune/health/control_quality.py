@@ -8,6 +8,7 @@ from relaytune.health.filters import autocorrelation, noise_level
 from relaytune.health.findings import Finding
 from relaytune.health.operation import Operation, Stretch, averaged
 from relaytune.health.sensor import fresh_rows
+from relaytune.health.setpoint_steps import without_setpoint_steps
 from relaytune.support.durations import in_words
 from relaytune.support.value import Floats
 
@@ -16,11 +17,10 @@ _NOISE_LAGS = 3  # samples, over which the sensor's noise is forgotten
 _SAMPLES_A_RECOVERY = 10  # for the regression, so that noise and derivative action average out
 _FEWEST_RECOVERIES = 12  # in a stretch, for the recovery time to be more than chance
 _LAW_FIT = 0.9  # of the output's moves, which a PI law must explain
-_SLUGGISH = 2.7  # integral times; a tuned loop that is all dead time, the slowest by this measure, needs 2.5
-_PREDICTABLE = 0.6  # a minimum-variance index under this leaves much to gain
-_SOMEWHAT_PREDICTABLE = 0.85
-_HOLDS, _STRAYS = 1.2, 1.8  # the PV's movement over the output's, each as a share of its span
-_UNSEEN_SETPOINT = 1.4  # its moves would pass for error, so the PV must stray this many times as far
+_LINGERS = 1.3  # integral times, that an error takes to fade
+_PREDICTABLE = 0.85  # a minimum-variance index under this leaves something to gain
+_OUTLASTS = 5.0  # a tuned loop is rid of an error at least this many times sooner than of the load behind it
+_STRAYS = 2.6  # the PV's movement over the output's, each as a share of its span
 _OFFSET = 3.0  # times the error's spread
 _AR_ORDER = 20
 _SHAKE = 0.02  # r.m.s., of the output's range: twice what a design allows by default
@@ -32,11 +32,14 @@ class Recovery:
 
     def __init__(self, stretch: Stretch) -> None:
         self.time, self.integral_time, self.index = 0.0, 0.0, 1.0
-        self.error_per_output = 0.0  # the ratio of their spreads
-        # An unknown setpoint may have moved. Where the PI law holds about a fixed one, it did not.
-        for pieces in (1,) if stretch.setpoint is not None else (1, 2, 3, 5):
+        self.load_time = 0.0  # for a move of the output to fade, and so for the load that it answers
+        self.error_spread = self.output_spread = 0.0
+        known = stretch.setpoint is not None
+        errors = stretch.error if known else without_setpoint_steps(stretch.pv, stretch.output)
+        # It may also have moved with no kick. Where the PI law holds about a fixed one, it did not.
+        for pieces in (1,) if known else (1, 2, 3, 5):
             for error, output in zip(
-                np.array_split(stretch.error, pieces), np.array_split(stretch.output, pieces), strict=True
+                np.array_split(errors, pieces), np.array_split(stretch.output, pieces), strict=True
             ):
                 if self._measure(error - error.mean(), output, stretch.interval):
                     return
@@ -49,12 +52,14 @@ class Recovery:
         if not faded.size or (samples := int(faded[0]) + _NOISE_LAGS) * _FEWEST_RECOVERIES > len(error):
             return False
         group = max(samples // _SAMPLES_A_RECOVERY, 1)
-        error = averaged(error, group)
-        integral_time = _integral_time(error, averaged(output, group))
+        error, output = averaged(error, group), averaged(output, group)
+        integral_time = _integral_time(error, output)
         if integral_time is None or samples < _SAMPLES_A_RECOVERY:
             return False
         self.time, self.integral_time = samples * interval, integral_time * group * interval
-        self.error_per_output = float(error.std() / output.std())
+        lasting = np.append(autocorrelation(output - output.mean()), 0.0)
+        self.load_time = float(np.argmax(lasting < _FADED)) * group * interval
+        self.error_spread, self.output_spread = float(error.std()), float(output.std())
         self.index = minimum_variance_index(error, max(round(integral_time), 1))
         return True
 
@@ -108,14 +113,17 @@ def sluggish_finding(operation: Operation, stretch: Stretch, recovery: Recovery)
 
 
 def _is_slow(operation: Operation, recovery: Recovery) -> bool:
-    """A long integral time hides a slow recovery. The output then shows it, by hardly answering the PV."""
-    slow = recovery.time > _SLUGGISH * recovery.integral_time and recovery.index < _PREDICTABLE
-    if operation.pv_size is None:
-        return slow
-    strays = recovery.error_per_output * operation.output_span / operation.pv_size
-    strays /= _UNSEEN_SETPOINT if operation.setpoint is None else 1.0
-    lingers = recovery.time > recovery.integral_time and recovery.index < _SOMEWHAT_PREDICTABLE
-    return (slow and strays > _HOLDS) or (lingers and strays > _STRAYS)
+    """Errors linger in a sound valve's dead band too, so that alone proves nothing."""
+    if not (recovery.time > recovery.integral_time and recovery.index < _PREDICTABLE):
+        return False
+    lags_the_load = (
+        recovery.time > _LINGERS * recovery.integral_time and recovery.load_time < _OUTLASTS * recovery.time
+    )
+    if lags_the_load and recovery.output_spread > operation.dead_band / 2:
+        return True
+    # A long integral time hides a slow recovery. The output then shows it, by hardly answering the PV.
+    size, moves = operation.pv_size, recovery.output_spread / operation.output_span
+    return size is not None and recovery.error_spread / size > _STRAYS * moves
 
 
 def travel_an_hour(stretch: Stretch) -> float:

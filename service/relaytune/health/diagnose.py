@@ -50,7 +50,7 @@ def _in_control(operation: Operation) -> Diagnosis:
     distorted = any(finding.code in ("compressed_pv", "coarse_pv") for finding in findings)
     if distorted or np.ptp(stretch.error) == 0 or np.ptp(stretch.output) == 0:
         return Diagnosis(findings=tuple(findings), performance=performance)
-    cycling = Cycling(stretch, operation.output_span, operation.is_level)
+    cycling = Cycling(stretch, operation)
     found = cycling.finding or travel_finding(stretch, operation.output_span)
     if found is None:
         recovery = Recovery(stretch)

@@ -13,6 +13,7 @@ from relaytune.support.value import Floats
 Flags = NDArray[np.bool_]
 
 _GAP = 10.0  # usual intervals between readings: a longer silence is a gap, and not to be drawn across
+_SOUND_DEAD_BAND = 0.015  # of the output's range
 _MOST_SAMPLES = 20_000  # of a stretch; more are averaged, which bounds the cost of a diagnosis
 
 
@@ -35,6 +36,12 @@ class Operation:
         if self.output_range:
             return self.output_range[1] - self.output_range[0]
         return max(100.0, float(np.abs(self.output).max()))
+
+    @property
+    def dead_band(self) -> float:
+        """The most that a sound valve may ignore. An output of unknown range may not be in per cent."""
+        span = self.output_span if self.output_range else min(self.output_span, 2 * np.abs(self.output).max())
+        return float(_SOUND_DEAD_BAND * span)
 
     @property
     def pv_size(self) -> float | None:

@@ -9,7 +9,7 @@ from relaytune.health.cycles.slips import slip_score
 from relaytune.health.cycles.waveform import FEWEST_SAMPLES, Waveform
 from relaytune.health.filters import band_pass
 from relaytune.health.findings import Finding, Oscillation
-from relaytune.health.operation import Stretch
+from relaytune.health.operation import Operation, Stretch
 from relaytune.health.sensor import is_quantised, sensor_step
 from relaytune.support.durations import in_words
 
@@ -41,8 +41,9 @@ _SERVICE_THE_VALVE = (
 class Cycling:
     """What a stretch shows of an oscillation and its cause."""
 
-    def __init__(self, stretch: Stretch, output_span: float, is_level: bool) -> None:
-        self._stretch, self._span, self._is_level = stretch, output_span, is_level
+    def __init__(self, stretch: Stretch, operation: Operation) -> None:
+        self._stretch, self._span, self._is_level = stretch, operation.output_span, operation.is_level
+        self._dead_band = operation.dead_band
         pv = stretch.pv
         self._step = sensor_step(pv) if is_quantised(pv) else 0.0
         # A PV that flickers by one step of a coarse sensor is not cycling.
@@ -73,8 +74,8 @@ class Cycling:
             return None if self._is_level else _few_slips(self._stretch)
         swing = float(np.sqrt(2) * band_pass(self._stretch.output, cycle.period / 4, cycle.period * 4).std())
         code, cause, advice = self._cause(cycle, swing)
-        if code == "unexplained_oscillation" and cycle.persistence < _REPEATING:
-            return None  # every sound valve's dead band makes a loop hunt a little
+        if self._is_hunting(code, cycle, swing):
+            return None
         seen = "The PV rests while the output moves, and then leaps."
         evidence = {"slip_score": self._slips, **vars(self._waveform), "output_amplitude": swing}
         if found := self.oscillation:
@@ -84,6 +85,13 @@ class Cycling:
         if code == "sticking_valve":
             evidence["stiction"] = self._stiction
         return Finding(code=code, message=f"{seen} {cause}", advice=advice, evidence=evidence)
+
+    def _is_hunting(self, code: str, cycle: Cycle, swing: float) -> bool:
+        """Every sound valve's dead band makes a loop hunt a little, which is no finding."""
+        if code == "unexplained_oscillation":
+            return cycle.persistence < _REPEATING or 2 * swing < self._dead_band
+        # Integral action drives such a hunt. In a loop that has too much gain, the output mirrors the PV.
+        return code == "tight_tuning" and 2 * swing < self._dead_band and not self._mirrors(cycle)
 
     @property
     def _sticks(self) -> bool:

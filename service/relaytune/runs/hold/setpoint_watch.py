@@ -7,6 +7,7 @@ from relaytune.plc.values import Values, number, same
 from relaytune.runs.hold.operator_priority import operator_setpoint
 from relaytune.runs.loop_io import LoopIo
 from relaytune.runs.states import AbortError
+from relaytune.store.journal import ANY_DISTANCE
 
 _APART = 0.1  # of max_deviation: a setpoint that follows the PV does not stay this far from it
 _NOISE = 0.02  # of max_deviation, for a PV that has been seen too briefly to know its noise
@@ -39,6 +40,7 @@ class SetpointWatch:
         self._changed_at = time
         self._apart_since = math.inf
         self._pv_changed_at = math.inf  # for the first time
+        self._pv_news_at = self._seen_at = time
         self._sat_out_noise = False
 
     @property
@@ -48,7 +50,7 @@ class SetpointWatch:
     def see(self, time: float, values: Values) -> None:
         """The PV or the setpoint is missing if it could not be read."""
         pv, setpoint = (number(values, role) if role in values else math.nan for role in ("pv", "setpoint"))
-        allowance, pvs = self._io.allowance, self._pvs
+        allowance, pvs, self._seen_at = self._io.allowance, self._pvs, time
         if not (math.isnan(setpoint) or same(setpoint, self.latest)):
             self.latest, self._changed_at, self._apart_since = setpoint, time, math.inf
             self._sat_out_noise = not self._changes and time - self._pv_changed_at > allowance.stale_time
@@ -57,7 +59,7 @@ class SetpointWatch:
             return
         if pvs and pv != pvs[-1][1]:
             self._pv_step = min(self._pv_step, abs(pv - pvs[-1][1]))
-            self._pv_changed_at = min(self._pv_changed_at, time)
+            self._pv_changed_at, self._pv_news_at = min(self._pv_changed_at, time), time
         pvs.append((time, pv))
         while pvs[0][0] < time - allowance.patience:
             pvs.popleft()
@@ -85,6 +87,8 @@ class SetpointWatch:
     def band_ahead(self, followed_before: bool) -> Band | None:
         """Where it may leave it, if the loop is asked to leave manual now."""
         tracked = [self.latest] if followed_before or self.follows else []
+        if tracked and self._seen_at - self._pv_news_at > self._io.allowance.stale_time:
+            return self.stood, ANY_DISTANCE  # the reading is frozen, and the block follows the real PV
         seen = [*(pv for _, pv in self._pvs), *tracked]
         return self._band(seen or [self.stood], _AHEAD, _APART)  # an undo does without the PV
 
