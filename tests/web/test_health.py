@@ -10,11 +10,16 @@ import yaml
 from asyncua import Client
 from playwright.async_api import expect
 
+from plant_sim.config import default_plant
+from plant_sim.gateway import ServedLoop
 from relaytune.health.plant_wide.judgement import judge
-from relaytune.health.plant_wide.samples import Samples
+from relaytune.health.plant_wide.samples import MODES, Samples
 from relaytune.health.plant_wide.windows import LoopFacts
+from relaytune.service.monitoring.move_fitting import fit_moves
 from relaytune.store.monitoring.entries import Watched
 from relaytune.store.monitoring.monitor_store import MonitorStore
+from relaytune.tuning.datatypes.goal import Goal
+from relaytune.tuning.linear.controllers import Pid
 from tests.health.loops import operate
 from tests.service.live_site import PASSWORD
 from tests.web.browser import sign_in
@@ -30,11 +35,13 @@ def watched(**keys):
     return Watched(health=judge(samples, [1], None, 0, LoopFacts(1, (0, 100), 6)))
 
 
+@pytest.fixture(autouse=True)
+def findings_stay(monkeypatch):
+    monkeypatch.setattr("relaytune.service.monitoring.monitor._ROUND_TIME", (3600, 3600))
+
+
 @pytest.fixture
-async def site(tmp_path, open_site, monkeypatch):
-    monkeypatch.setattr(
-        "relaytune.service.monitoring.monitor._ROUND_TIME", (3600, 3600)
-    )  # these findings stay
+async def site(tmp_path, open_site):
     sticking = watched(kp=0.5, ti=3, stiction=3, load=1)
     period = sticking.health.oscillation.period
     driven = watched(load=0.02, upset=lambda t: 2 * np.sin(2 * np.pi * t / period))
@@ -69,3 +76,34 @@ async def test_the_findings_reach_every_face_and_each_has_its_cure(page, site):
     await dialog.get_by_role("button", name="It has been repaired").click()
     await expect(page.get_by_text("Sticking valve").locator("visible=true")).to_have_count(0)
     assert MonitorStore(site.service.config.state_dir).eras("LIC102")[0].is_repair
+
+
+def offer_from_moves(store, name, interval):
+    """An operator moves the simulated loop's setpoint a few times, and the monitor fits that."""
+    loop, rows = ServedLoop(name, default_plant()), []
+    for move in (0, 3, -5, 4, -2):
+        loop["SP"] += move
+        for _ in range(200):
+            loop.run(interval)
+            rows.append((loop["PV"], loop["SP"], loop["OUT"], MODES["auto"]))
+    samples = Samples(interval * (time.time() // interval - len(rows)), interval, np.array(rows).T)
+    store.add({name: ([samples], [])})
+    health = judge(samples, [1], None, 0, LoopFacts(interval, (0, 100), 6))
+    goal = Goal(present=Pid(kp=loop["Kp"], ti=loop["Ti"]))
+    return fit_moves(store, name, Watched(health=health), interval, goal).offer
+
+
+async def test_a_tuning_from_the_operators_moves_is_proposed_and_not_written(page, tmp_path, open_site):
+    assert offer_from_moves(MonitorStore(tmp_path / "state"), "LIC102", 0.125)
+    site = await open_site(opcua='security = "none"\n[monitor]\ninterval = 0.125')
+    found = site.plant.loops["LIC102"].block.coefficients()
+    await page.goto(site.page)
+    await sign_in(page, "otto", PASSWORD)
+    await page.locator("#ranked").get_by_role("button", name="Propose").click()
+    await page.get_by_role("dialog").get_by_role("button", name="Propose").click()
+    await expect(page.locator("#ranked").get_by_role("button", name="Propose")).to_have_count(
+        0, timeout=30_000
+    )
+    await expect(page.locator("#commands").get_by_role("button", name="Accept")).to_be_enabled()
+    assert site.service.history.runs("LIC102")[0].from_operation
+    assert site.plant.loops["LIC102"].block.coefficients() == found

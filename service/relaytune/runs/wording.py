@@ -37,7 +37,9 @@ def true_cause(abort: AbortError, outcome: Outcome) -> AbortError:
 
 
 def with_outcome(abort: AbortError, outcome: Outcome) -> str:
-    parts = [str(abort)]
+    """What the operator must put right comes first, for the HMI shows only the start of a message."""
+    tracks = isinstance(abort, SetpointTrackingError)
+    parts = [f"{abort} Put the setpoint back by hand." if tracks else with_setpoint_left(str(abort), outcome)]
     if outcome.put_back:
         parts.append("The old tuning is back.")
     elif outcome.tuning_is_theirs:
@@ -56,9 +58,7 @@ def with_outcome(abort: AbortError, outcome: Outcome) -> str:
         )
     elif outcome.setpoint_returned and outcome.setpoint_is_back and not outcome.put_back:
         parts.append("The setpoint is back where it stood.")
-    if isinstance(abort, SetpointTrackingError):
-        return " ".join([*parts, "Put the setpoint back by hand."])
-    return with_setpoint_left(" ".join(parts), outcome)
+    return " ".join(parts)
 
 
 def with_setpoint_left(message: str, outcome: Outcome) -> str:

@@ -93,7 +93,9 @@ def fitted_pv(record: Record, result: Result) -> Floats | None:
 
 def _classic(record: Record, goal: Goal) -> Result:
     fit = identify(Samples.of(record)).best
-    witnesses, evidence = [fit.model, *bend_extremes(fit)], with_noise_limit(evidence_of(fit), goal)
+    # The block reads its PV and sets its output at other moments than the test did.
+    later = fit.model.model_copy(update={"delay": fit.model.delay + fit.problem.samples.scan / 2})
+    witnesses, evidence = [fit.model, later, *bend_extremes(fit)], with_noise_limit(evidence_of(fit), goal)
     result = assess_classic(record, goal, witnesses, evidence)
     if result.model is None or result.rst is None:
         return result

@@ -66,7 +66,8 @@ class SetpointWatch:
         apart = max(_APART * self._io.loop.settings.max_deviation, 1.5 * self._pv_step)
         if abs(pv - self.latest) > apart and time - self._changed_at > allowance.stale_time:
             self._apart_since = min(self._apart_since, time)
-        self.is_fixed |= not math.isnan(setpoint) and time - self._apart_since > allowance.stale_time
+        is_live = not math.isnan(setpoint) and self._pv_news_at > self._apart_since  # no frozen cache
+        self.is_fixed |= is_live and time - self._apart_since > allowance.stale_time
 
     def check(self) -> None:
         if same(self.latest, self.stood) or (self._io.loop.settings.setpoint_tracks and not self.is_fixed):
@@ -87,8 +88,8 @@ class SetpointWatch:
     def band_ahead(self, followed_before: bool) -> Band | None:
         """Where it may leave it, if the loop is asked to leave manual now."""
         tracked = [self.latest] if followed_before or self.follows else []
-        if tracked and self._seen_at - self._pv_news_at > self._io.allowance.stale_time:
-            return self.stood, ANY_DISTANCE  # the reading is frozen, and the block follows the real PV
+        if tracked and self._seen_at - self._pv_news_at > self._io.allowance.poll_time / 2:
+            return self.stood, ANY_DISTANCE  # the reading may be frozen, and the block follows the real PV
         seen = [*(pv for _, pv in self._pvs), *tracked]
         return self._band(seen or [self.stood], _AHEAD, _APART)  # an undo does without the PV
 

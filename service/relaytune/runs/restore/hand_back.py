@@ -98,7 +98,7 @@ class HandBack:
             await self._rollback.confirm()
 
     async def _let_go(self, coefficients: bool) -> bool:
-        """True if the loop already runs on the whole new set, and must be taken again for a rollback."""
+        """True if the loop already runs on the new set, and must be taken again for a rollback."""
         held_loop, io, point = self._held_loop, self._io, self._journal.point
         await self._await_sight()
         if not point.outputs:
@@ -115,7 +115,8 @@ class HandBack:
                 held_loop, "ahead" if guard_restored or held_loop.guard_block.trip_seen else "so far"
             )
         is_running = shows_mode(io, values) and io.loop.block.mode(values) == point.mode != "manual"
-        rollback_waits = coefficients and point.verified and is_running and not ours
+        has_landed = point.verified or self._run_log.entry.state is State.NEEDS_ATTENTION
+        rollback_waits = coefficients and has_landed and is_running and not ours
         if coefficients and not rollback_waits and await self._rollback.is_due(ours):
             await self._rollback.write()
         await self._finish(None if ours else values, in_haste=False)
