@@ -67,6 +67,11 @@ def test_influxdb(read):
     assert_whole(read(influx(("level", "a", PV_ROWS), ("pump", "a", switch)), pv="level", output="pump"))
 
 
+def test_a_tag_is_the_same_however_its_accents_are_stored(read):
+    halves = ("level", "Mühle", PV_ROWS[:9]), ("level", "Mu\u0308hle", PV_ROWS[9:])
+    assert_whole(read(influx(*halves, ("pump", "Mühle", OUTPUT_ROWS)), pv="level", output="pump"))
+
+
 def test_two_series_of_one_field_are_not_mixed(read):
     text = influx(("level", "a", PV_ROWS), ("level", "b", OUTPUT_ROWS), ("pump", "a", OUTPUT_ROWS))
     with pytest.raises(InputError, match=r"fits 2 tags.*'level\.a', 'level\.b'"):

@@ -1,6 +1,7 @@
 """Tables with a row for each tag and time, as Home Assistant, InfluxDB and many historians export them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +50,11 @@ def _rises(column: Column) -> bool:
     return bool(np.sum(steps < 0) <= 0.02 * len(steps) < np.sum(steps > 0))
 
 
+def _tidy(cell: str) -> str:
+    """An accent may be part of its letter or follow it, and both look the same."""
+    return unicodedata.normalize("NFC", cell.strip())
+
+
 class Tags:
     """Which tag each row belongs to. A tag's name is its cells in the columns that vary, joined by dots."""
 
@@ -56,7 +62,7 @@ class Tags:
         numbers: dict[tuple[str, ...], int] = {}
         cells = zip(*(table.cells[column.index] for column in columns.names), strict=True)
         self._of_row = np.fromiter((numbers.setdefault(row, len(numbers)) for row in cells), np.intp)
-        self._cells = {n: tuple(map(str.strip, row)) for row, n in numbers.items() if "".join(row).strip()}
+        self._cells = {n: tuple(map(_tidy, row)) for row, n in numbers.items() if "".join(row).strip()}
         varying = [len(set(column)) > 1 for column in zip(*self._cells.values(), strict=True)]
         self._names = {
             number: ".".join(cell for cell, varies in zip(row, varying, strict=True) if varies and cell)
@@ -80,7 +86,7 @@ class Tags:
         """By its whole name, by one of its cells, or by some of its words."""
         wanted = words(asked)
         for fits in (
-            lambda name, _: name == asked.strip(),
+            lambda name, _: name == _tidy(asked),
             lambda name, _: words(name) == wanted,
             lambda _, cells: wanted in map(words, cells),
             lambda name, _: f" {wanted} " in f" {words(name)} ",
