@@ -7,6 +7,10 @@ import pytest
 
 from benchmarks.field.plant import Plant
 from benchmarks.field.scoring import score
+from benchmarks.tuning.plant import Flaws
+from benchmarks.tuning.plant import Plant as LaboratoryPlant
+from benchmarks.tuning.processes import Process, lags
+from benchmarks.tuning.trials import Trial, tune
 from relaytune.tuning.assess import assess
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.estimation.valve import trailing
@@ -105,3 +109,13 @@ def test_a_doubt_about_the_times_is_carried_into_the_design(record, result):
     doubted = assess(replace(record, timing_doubt=1.0), Goal())
     assert max(model.delay for model in doubted.alternatives) == pytest.approx(result.model.delay + 1.0)
     assert doubted.doubt_cost > 0.1
+
+
+@pytest.mark.parametrize(("zero", "fast_lag", "delay"), [(2.0, 0.6, 0.1), (3.0, 0.27, 0.5), (2.8, 0.4, 0.0)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_first_part_of_a_deep_inverse_response_does_not_pass_for_the_process(zero, fast_lag, delay, sign):
+    process = Process("inverse", (-zero, 1.0), lags(1.0, fast_lag), delay)
+    trial = Trial(process, (0,), condition="gain x5")
+    plant = LaboratoryPlant(process.scaled(sign * trial.gain), trial.scan, np.random.default_rng(0), Flaws())
+    result = tune(trial, plant)
+    assert not result.accepted or result.model.num[-1] == pytest.approx(sign * trial.gain, rel=0.2)

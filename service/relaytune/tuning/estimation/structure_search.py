@@ -19,6 +19,8 @@ from relaytune.tuning.estimation.samples import Samples
 _MAX_ROUNDS = 8
 _BEYOND_THIRD_ORDER = 0.01  # of the PV's spread: the misfit to allow a model that has no lag left to add
 _LOST = 14.0  # standard errors: a first fit that shows less may be in the wrong valley
+_TURNING = (0.06, 0.2)  # of the record: the lags with which a response may turn round
+_SURPRISING = 10.0  # of the score: loads can mimic a little of such a turn
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,13 @@ def identify(samples: Samples) -> Identified:
 
 def _search(samples: Samples) -> Identified:
     """From a second-order model, take the one change that most lowers the score, until none does."""
-    best = _with_disturbances(first_fit(samples))
-    tried = [best]
+    found = _descend(_with_disturbances(first_fit(samples)))
+    mirror = min(_with_other_sign(found.best), key=_score, default=found.best)
+    return _descend(mirror) if mirror.score < found.best.score - _SURPRISING else found
+
+
+def _descend(best: Fit) -> Identified:
+    samples, tried = best.problem.samples, [best]
     for _ in range(_MAX_ROUNDS):
         best = _without_spikes(best)
         rivals = [fit_with_noise(best.problem, dynamics) for dynamics in _other_dynamics(best)]
@@ -109,6 +116,24 @@ def _with_wide_backlash(problem: Problem) -> Fit:
     bands = (share * problem.samples.output_span for share in (0.15, 0.3))
     found = _best_start([_changed(problem, backlash=band) for band in bands], problem.pv, tries=3)
     return fit_with_noise(found.problem, found.dynamics)
+
+
+def _with_other_sign(fit: Fit) -> list[Fit]:
+    """A relay can run on the first part of a deep inverse response, and the rest then passes for a load.
+
+    No step leads from there to the true model, since the static gain would have to pass through zero.
+    """
+    problem, dynamics, effects = fit.problem, fit.dynamics, fit.effects
+    if dynamics.values[ZERO] < 0 or not (problem.noise.is_coloured or effects.loads or effects.wander):
+        return []
+    if dynamics.values[ZERO] > 0:
+        starts = [dynamics.freed(ZERO, -min(dynamics.values[ZERO], problem.samples.duration / 5))]
+    else:
+        base, lags = dynamics.without(THIRD), problem.samples.duration * np.array(_TURNING)
+        starts = [base.with_lag(lag).freed(ZERO, -lag).freed(DELAY, base.values[DELAY]) for lag in lags]
+    calm = effects.model_copy(update={"loads": (), "wander": False, "drift": False})
+    problem = replace(problem, effects=calm)
+    return [fit_with_noise(problem, start) for start in starts]
 
 
 def _with_clear_leak(fit: Fit) -> list[Fit]:
