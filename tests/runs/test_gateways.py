@@ -184,3 +184,12 @@ def test_a_rollback_does_not_take_a_flip_of_the_manual_output_for_an_operator(be
     rig.loop["Tune.Abort"] = True
     assert (ended(rig).code, rig.coefficients) == ("aborted", rig.seen.sets_in_control[0])
     assert rig.loop.mode == "auto"
+
+
+@pytest.mark.parametrize("phase", [0.0, 0.1, 0.2, 0.3])
+def test_a_limit_on_an_output_that_was_echoed_is_no_operators(behind, phase):
+    keys, plant = keys_and_plant(SITE["schneider-pidff"])
+    rig = behind({"*": {"refresh": 0.4, "phase": phase, "echo": True}}, keys, **plant)
+    rig.reach(State.CHECKING)
+    rig.loop.spoil_writes("OUT", "clamped", limits=(48.7, 51.03))
+    assert (ended(rig).code, rig.loop.mode) == ("output_ignored", "auto"), rig.entry.message

@@ -1,8 +1,11 @@
 """The probation takes a bad tuning back soon, and leaves a good one in."""
 
+import numpy as np
 import pytest
 
+from relaytune.runs.apply.record_features import swing_period
 from relaytune.store.run_entry import State
+from relaytune.tuning.datatypes.record import Record
 
 MAX_DEVIATION = 6
 
@@ -68,3 +71,10 @@ def test_the_watch_begins_while_a_tracked_setpoint_is_still_being_read_back(make
     assert (rig.finish().state, rig.coefficients, rig.loop["SP"]) == (State.ABORTED, old, setpoint)
     assert abs(rig.seen.mode_changes[-1].output_before - rig.seen.found_output) <= 10
     assert rig.seen.largest_deviation < 5 * MAX_DEVIATION
+
+
+def test_a_few_brief_moves_at_the_end_of_a_test_do_not_shorten_the_watch():
+    lengths = [100] * 8 + [60, 20, 3, 50]
+    output = np.repeat(np.resize([55.0, 45.0], len(lengths)), lengths)
+    record = Record(0.1 * np.arange(len(output)), np.zeros(len(output)), output, 50.0)
+    assert swing_period(record, None) == pytest.approx(20)

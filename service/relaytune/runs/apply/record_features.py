@@ -6,15 +6,19 @@ from relaytune.support.value import Floats
 from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.datatypes.result import Result
 
+_LAST_TURNS = 9  # of the output: enough that a brief correction among them does not count
+
 
 def swing_period(record: Record, result: Result | None) -> float:
-    """The period at which the loop would swing: a relay's on the output, from its last turns."""
-    if record.setpoint is not None and result and result.ultimate:
-        return result.ultimate.tu
+    """The period at which the loop would swing: a relay's on the output, and at least the ultimate one."""
+    ultimate = result.ultimate.tu if result and result.ultimate else 0.0
+    if record.setpoint is not None and ultimate:
+        return ultimate
     moves = np.diff(_moved(record))
     times, directions = record.time[1:][moves != 0], np.sign(moves[moves != 0])
-    turns = times[1:][np.diff(directions) != 0][-5:]
-    return 2 * float(np.mean(np.diff(turns))) if turns.size > 1 else float(np.ptp(record.time))
+    turns = times[1:][np.diff(directions) != 0][-_LAST_TURNS:]
+    relay = 2 * float(np.median(np.diff(turns))) if turns.size > 1 else float(np.ptp(record.time))
+    return max(relay, ultimate)
 
 
 def _moved(record: Record) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from itertools import pairwise
 
 from relaytune.runs.loop_io import LoopIo
 from relaytune.runs.states import AbortError
@@ -57,9 +58,12 @@ class RealOutput:
     @property
     def kept(self) -> float | None:
         """The level that was asked for, once the output has stood at it for a while."""
-        least = KEPT_AFTER * self._io.loop.settings.scan
+        io, least = self._io, KEPT_AFTER * self._io.loop.settings.scan
+        if io.output_is_written:  # it may be an echo until two polls have come, and the PV shows their pace
+            gaps = [later - earlier for earlier, later in pairwise(io.history("pv").changes)]
+            least = max(least, min(2 * min(gaps, default=0.0), io.allowance.patience))
         stood = self._read_at - max(self._changed_at, self._moves[-1][0])
-        return self.asked if stood > least and self._io.same_output(self._value, self.asked) else None
+        return self.asked if stood > least and io.same_output(self._value, self.asked) else None
 
     @property
     def applied(self) -> float:
