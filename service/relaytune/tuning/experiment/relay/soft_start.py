@@ -138,7 +138,9 @@ class SoftStart:
             return False
         self._next_stair = (1 + _STAIR_TIME / 2) * self.elapsed
         earned = max(_SAFE_SHARE, abs(self._smooth) / (_EARNS_ALL * self._room))
-        return self._next_share <= earned or abs(self.conditions.rough_fit().evidence) > BELIEVED
+        # Early on, the stair must stay within what was earned. Later, the longest dead time is half spent.
+        share = self._next_share if self.elapsed < self._dead_time / 2 else self._share
+        return share <= earned or abs(self.conditions.rough_fit().evidence) > BELIEVED
 
     def _has_shown_all(self) -> bool:
         """The present stair has had its time, and the PV has gone far enough or will go no farther."""
