@@ -14,9 +14,11 @@ _BAND_SHARE = 0.85  # the share of its band that the output is to cross in a hal
 
 
 class Amplitude:
-    def __init__(self, room: float, first: float) -> None:
+    def __init__(self, room: float, first: float, is_cached: bool) -> None:
         self._room = room
-        self._for_pv, self._pv_allows = FIRST_AMPLITUDE * room, _GREATEST * room
+        # The setpoint may stand beyond the PV's swing only while the relay can switch before it is reached.
+        self._greatest = (_PEAK if is_cached else _GREATEST) * room
+        self._for_pv, self._pv_allows = FIRST_AMPLITUDE * room, self._greatest
         self._for_output = first
         self._fitting = math.inf  # the amplitude that would have filled the output's band, last time
         self.value = min(self._for_pv, first)
@@ -29,7 +31,10 @@ class Amplitude:
         spare = max(_PEAK * self._room - threshold, _LEAST_SPARE * self._room)
         allowed = spare * drive / overshoot - peak if overshoot else math.inf
         in_proportion = self.value * _PEAK * self._room / peak if peak > 0 else math.inf
-        self._pv_allows = min(allowed, in_proportion, _GREATEST * self._room)
+        # A PV that has once gone so far beyond its setpoint, as loads may take it, can do so again.
+        left = _GREATEST * self._room - max(peak - self.value, 0.0)
+        self._greatest = min(self._greatest, max(left, _PEAK * self._room))
+        self._pv_allows = min(allowed, in_proportion, self._greatest)
         self._set(min(max(self._pv_allows, self.value / _GROWTH), self._for_pv * _GROWTH), self._for_output)
 
     def after_half_period(self, used: float, was_cramped: bool) -> None:

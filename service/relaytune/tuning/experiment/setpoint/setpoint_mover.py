@@ -30,6 +30,10 @@ class SetpointMover:
         return _KICK_SHARE * self.band.reach / self.gauge.gain if self.gauge.gain else math.inf
 
     @property
+    def is_cached(self) -> bool:
+        return self._rest.is_cached
+
+    @property
     def is_before_refresh(self) -> bool:
         """Of the output: a cache misses a short derivative kick that comes at any other time."""
         return self._time - self._refreshed > self._rest.output.refresh - 1.5 * self._rest.scan

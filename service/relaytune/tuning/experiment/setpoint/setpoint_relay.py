@@ -59,7 +59,7 @@ class SetpointRelay:
         self._pattern = cycle(zip(_THRESHOLDS, _SIZES, strict=True))
         # An output near a limit can only be led away from it, so both levels lie to that side.
         self._shift = mover.band.lopsidedness * mover.gauge.direction
-        self._amplitude = Amplitude(room / (1 + abs(self._shift)), abs(mover.offset))
+        self._amplitude = Amplitude(room / (1 + abs(self._shift)), abs(mover.offset), mover.is_cached)
         self._half: _Half | None = None
         self._is_wide = False  # the output's swing
         self._may_adapt = True  # the half period before had the whole amplitude
