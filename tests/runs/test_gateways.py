@@ -193,3 +193,13 @@ def test_a_limit_on_an_output_that_was_echoed_is_no_operators(behind, phase):
     rig.reach(State.CHECKING)
     rig.loop.spoil_writes("OUT", "clamped", limits=(48.7, 51.03))
     assert (ended(rig).code, rig.loop.mode) == ("output_ignored", "auto"), rig.entry.message
+
+
+def test_a_rollback_under_a_load_does_not_let_the_mode_overtake_the_manual_output(behind):
+    rig = behind({"ManualOut": {"write_delay": 0.15}})
+    rig.reach(State.WATCHING)
+    rig.loop["Load"] = 8
+    rig.wait(1.5)
+    rig.loop["Tune.Abort"] = True
+    assert ended(rig).code == "aborted"
+    assert rig.seen.mode_changes[-2].output_after < 46

@@ -217,3 +217,15 @@ def test_a_loop_that_is_back_on_the_new_set_is_rolled_back_in_manual(make_rig, f
     rig.start()
     assert (rig.finish().code, rig.coefficients, rig.loop.mode) == ("interrupted", old, "auto")
     assert rig.seen.mixed_sets == []
+
+
+@pytest.mark.parametrize(("output", "mode"), [(None, "auto"), (48.2, "manual")])
+def test_an_operators_small_move_stands_after_a_crash_in_the_taking(make_rig, output, mode):
+    rig = make_rig(plant={"tracking": True})
+    rig.press("Start")
+    rig.until(lambda: rig.loop["Manual"])
+    rig.kill()
+    rig.wait(0.5)
+    rig.loop["ManualOut"] = output or rig.loop["ManualOut"]
+    rig.start()
+    assert (rig.finish().code, rig.loop.mode) == ("interrupted", mode)

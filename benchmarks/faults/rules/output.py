@@ -31,6 +31,7 @@ def of_output(case: Case) -> Iterator[Violation]:
     low, high = case.setup.output_range
     worst: dict[str, str] = {}
     rolled_back = _rollback_time(case)
+    swung = bool(case.answers) and "under the new tuning" in case.answers[-1].message
     for before, scan in itertools.pairwise(scans):
         if scan.time > rolled_back and scan.mode == before.mode == "manual" and scan.output != before.output:
             # A loop that swings is caught anywhere, and is rightly put back near where it used to stand.
@@ -38,6 +39,8 @@ def of_output(case: Case) -> Iterator[Violation]:
         if scan.mode != before.mode:
             if scan.mode == "manual":
                 stood, held = before.output, scan.output
+                if swung and scan.time > rolled_back and abs(held - case.witness.found_output) <= _BUMP:
+                    stood = held
                 if abs(held - stood) > _BUMP:
                     stood = _last_told(case, scan.time)
                 if abs(held - stood) > _BUMP:

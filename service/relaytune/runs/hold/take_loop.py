@@ -14,7 +14,11 @@ from relaytune.runs.states import AbortError
 from relaytune.store.journal import ANY_DISTANCE
 from relaytune.support.clock import clock
 
-_LARGEST_BUMP = 0.05  # of max_step
+# Shares of max_step.
+_LARGEST_BUMP = 0.05
+# How far a calm controller may move its output while it is being taken: by itself, and under a sudden load.
+# Only a run that has the loop in sight allows for the load. After an outage, an operator is likelier.
+_CALM_MOVE, _LOADED_MOVE = 0.075, 0.5
 
 
 async def take(
@@ -47,7 +51,7 @@ async def take(
 
 
 async def seize(held_loop: HeldLoop, values: Values) -> None:
-    """For a rollback, which has no time to watch the loop first, nor to wait for a cache."""
+    """For a rollback, which has no time to watch the loop first."""
     io, mode = held_loop.io, held_loop.io.loop.block.mode(values)
     if mode is None:
         raise AbortError("wrong_mode", "The loop is in neither manual, auto nor cascade.")
@@ -56,7 +60,8 @@ async def seize(held_loop: HeldLoop, values: Values) -> None:
     await _claim(held_loop, mode, values, NO_PV_LIMITS)
     if mode != "manual":
         slack = io.output_precision if held_loop.output_tracks is False else ANY_DISTANCE
-        await _go_to_manual(held_loop, mode, values, slack)
+        # A loop that swings is bound for about where it stood, so it need not wait for its manual output.
+        await _go_to_manual(held_loop, mode, values, slack, in_order=held_loop.swung_about is None)
         held_loop.journal.note(taken=True)
 
 
@@ -112,11 +117,14 @@ def _slack(io: LoopIo, seen: LoopActivity) -> float:
     if seen.tracks is False and io.loop.block.preload:
         return 0.51 * max(rounding_steps(settings.max_step), default=0.0)
     if seen.calm and low < seen.outputs[-1] < high:
-        return settings.max_step / 2
+        return _CALM_MOVE * settings.max_step
     return ANY_DISTANCE
 
 
-async def _go_to_manual(held_loop: HeldLoop, mode: Mode, values: Values, slack: float) -> None:
+async def _go_to_manual(
+    held_loop: HeldLoop, mode: Mode, values: Values, slack: float, in_order: bool = False
+) -> None:
+    """`in_order` keeps a gateway from letting the request overtake the manual output."""
     io, latest = held_loop.io, _output_as_held(held_loop.io, values)
     # A cache may show what the manual output held before, even after it has shown the new value.
     outputs = (*held_loop.manual_output.possible, number(values, "manual_output"), latest)
@@ -124,6 +132,8 @@ async def _go_to_manual(held_loop: HeldLoop, mode: Mode, values: Values, slack: 
     io.access.guard.grant(latest)
     if io.loop.block.preload and latest != values.get("manual_output"):
         await io.offer({"manual_output": latest})  # the controller has moved on since the preload
+        if in_order and held_loop.output_tracks is False:
+            await io.watch_for(["manual_output"], lambda shown: not io.stale(shown), io.allowance.poll_time)
     held_loop.run_log.audit("Took the loop", {"mode": "manual"}, {"mode": mode, "output": latest})
     await change_mode(io, "manual")
 
@@ -136,7 +146,8 @@ async def _output_in_manual(held_loop: HeldLoop, seen: LoopActivity) -> float:
         return not seen.tracks_late or clock() - max([start, *history.changes]) > io.allowance.poll_time
 
     held = number(await io.wait_for(["manual_output"], is_final), "manual_output")
-    if not held_loop.is_own(held):
+    may_move = seen.tracks is not False or not io.loop.block.preload
+    if not held_loop.is_own(held, _LOADED_MOVE * io.loop.settings.max_step if may_move else 0.0):
         raise held_loop.yield_to(operator_output(held))
     return held_loop.journal.point.output if history.is_behind and not seen.tracks else held
 
