@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.automatic.controller import setpoint_test
+from benchmarks.field.loops import draw
 from benchmarks.field.plant import Plant
 from benchmarks.field.scoring import score
+from benchmarks.field.trials import run
 from relaytune.tuning.assess import assess
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.datatypes.record import Record
@@ -87,3 +90,9 @@ def test_a_valve_that_never_comes_back_is_no_backlash(backlash, passes):
     )
     fit = Fit.at(problem, first_fit(samples).dynamics)
     assert ("actuator_stuck" not in codes(explain(validate(fit).checks))) == passes
+
+
+def test_a_noisy_level_that_passes_for_a_slow_lag_is_tuned_to_hold_as_an_integrator():
+    outcome = run(draw("level", 11, 2), setpoint_test)
+    assert any(model.den[-1] == 0 for model in (outcome.result.model, *outcome.result.alternatives))
+    assert outcome.score.peak < 2

@@ -7,7 +7,7 @@ import numpy as np
 from relaytune.support.value import Floats
 from relaytune.tuning.estimation.bend import bent, visited_levels
 from relaytune.tuning.estimation.least_squares import unexplained
-from relaytune.tuning.estimation.model_family import DELAY, SECOND, ZERO
+from relaytune.tuning.estimation.model_family import DELAY, LEAK, SECOND, ZERO
 from relaytune.tuning.estimation.output_error_fit import Fit
 from relaytune.tuning.estimation.structure_search import Identified
 from relaytune.tuning.linear.frequency_response import frequency_at_lag, gain_sign, sampled
@@ -20,6 +20,8 @@ _PLAUSIBLE = 7.0  # a rival's score may be this much worse than the best
 _ALIKE = 0.02  # of the frequency response
 _HIDDEN = 1.5
 _FEW_SWINGS = 5
+_SLOW_TEST = 0.1  # of the loop's critical frequency
+_UNSETTLED = 1.0  # the slow pole over the test's frequency: the PV is still on its way at each switch
 _LAGS = (110.0, 180.0)  # degrees: about where a PI and a PID come closest to instability
 
 
@@ -27,7 +29,7 @@ def alternatives(identified: Identified, validation: Validation) -> list[Model]:
     best = identified.best
     rivals = _distinct([fit.model for fit in identified.rivals if fit.score < best.score + _PLAUSIBLE], best)
     others = [*_extremes(best), *rivals, validation.early_model]
-    others += _misfit_extremes(best, validation.misfit)
+    others += _misfit_extremes(best, validation.misfit) + _as_integrator(best)
     # A PV that seems to answer at once suggests that the output was logged a row late.
     scan, onset = best.problem.samples.scan, best.model.delay + best.dynamics.values[SECOND]
     for doubt in (best.problem.samples.timing_doubt, max(scan - 2 * onset, 0.0)):
@@ -64,6 +66,19 @@ def _distinct(models: list[Model], best: Fit) -> list[Model]:
             seen.append(response)
             kept.append(model)
     return kept
+
+
+def _as_integrator(fit: Fit) -> list[Model]:
+    """Where noise keeps a test far slower than the loop could be, a level can pass for a slow lag.
+
+    Backlash that the fit cannot make out does that, and the integral action would then be too strong.
+    """
+    samples, leak = fit.problem.samples, fit.dynamics.values[LEAK]
+    swing = samples.swing_frequency
+    if not (0 < leak < _UNSETTLED * swing and swing < _SLOW_TEST * critical_frequency(fit)):
+        return []
+    share = swing / math.hypot(swing, leak)  # which gives both the same gain at the test's frequency
+    return [fit.dynamics.without(LEAK).model(fit.weights[0] * share, samples.age)]
 
 
 def _misfit_extremes(fit: Fit, misfit: float) -> list[Model]:
