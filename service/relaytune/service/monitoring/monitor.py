@@ -29,7 +29,7 @@ Item = TypeVar("Item")
 _ROUND = 30  # samples from one saving and review to the next
 _ROUND_TIME = (5.0, 30.0)  # s, the least and the most
 _SAVED_AT_ONCE, _JUDGED_AT_ONCE = 100, 10  # loops: a test's fit may have to wait for one such job
-_JUDGING_SHARE = 0.06  # of a core
+_JUDGING_SHARE = 0.03  # of a core
 _SECONDS_A_DAY = 86400
 _NOT_WATCHED = Reply(obeyed=False, message="This loop is not watched.")
 
