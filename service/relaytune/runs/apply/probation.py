@@ -123,13 +123,18 @@ class Probation:
         least_swing = max(least_swing, _LEAST_SWING * self._settings.max_deviation)
         self._oscillation.add(sample.time, pv - setpoint, least_swing)
         if failure := self._past_limit(pv, setpoint) or self._oscillates():
-            if failure.code == "watch_oscillation" or self._onset.grows:
+            if failure.code == "watch_oscillation" or self._onset.grows or self._output_swings():
                 self._held_loop.swung_about = statistics.median(self._outputs)
             raise failure
         if pv != self._last_change[1]:
             self._last_change = sample.time, pv
         elif sample.time - self._last_change[0] > self._frozen_after:
             raise AbortError("frozen_pv", f"{self._io.name('pv')} froze at {pv:.4g}.")
+
+    def _output_swings(self) -> bool:
+        """Whether it has gone far to both sides of where it stood. A load takes it to one."""
+        stood, far = number(self._found, "output"), self._settings.max_step / 2
+        return min(self._outputs) < stood - far and max(self._outputs) > stood + far
 
     def _master_swing(self, setpoint: float) -> float:
         """A swing of the error that a master's setpoint can account for is not the tuning's fault."""

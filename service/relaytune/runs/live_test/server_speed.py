@@ -34,7 +34,8 @@ def with_server_speed(proposal: Proposal, io: LoopIo, record: Record) -> Proposa
     refresh, result = _slowest(io, record), proposal.result
     if refresh is None:
         return proposal
-    period = result.ultimate.tu if result.accepted and result.ultimate else swing_period(record, result)
+    trusted = result if result.accepted or record.setpoint is not None else None
+    period = result.ultimate.tu if result.accepted and result.ultimate else swing_period(record, trusted)
     if period < (_TOO_FEW if result.accepted else _FEW) * refresh.period:
         return replace(
             proposal, result=result.refused(refresh.too_slow(period), *result.reasons), coefficients={}

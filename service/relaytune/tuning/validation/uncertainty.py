@@ -69,13 +69,14 @@ def _distinct(models: list[Model], best: Fit) -> list[Model]:
 
 
 def _as_integrator(fit: Fit) -> list[Model]:
-    """Where noise keeps a test far slower than the loop could be, a level can pass for a slow lag.
+    """Under a controller far slower than the loop could be, a level can pass for a slow lag.
 
     Backlash that the fit cannot make out does that, and the integral action would then be too strong.
     """
     samples, leak = fit.problem.samples, fit.dynamics.values[LEAK]
     swing = samples.swing_frequency
-    if not (0 < leak < _UNSETTLED * swing and swing < _SLOW_TEST * critical_frequency(fit)):
+    is_slow = samples.in_automatic and swing < _SLOW_TEST * critical_frequency(fit)
+    if not (is_slow and 0 < leak < _UNSETTLED * swing):
         return []
     share = swing / math.hypot(swing, leak)  # which gives both the same gain at the test's frequency
     return [fit.dynamics.without(LEAK).model(fit.weights[0] * share, samples.age)]
