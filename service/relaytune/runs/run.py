@@ -1,6 +1,5 @@
 """One run: a test, an accept, an undo, or what a killed process left. However it ends, the loop goes back."""
 
-import asyncio
 import contextlib
 from collections.abc import Awaitable, Callable
 from datetime import timedelta
@@ -39,6 +38,7 @@ from relaytune.runs.wording import (
 from relaytune.store.history import StorageError
 from relaytune.store.journal import RestorePoint
 from relaytune.store.run_entry import RunEntry, State, now
+from relaytune.support.tasks import start_unattended
 
 Ending = tuple[State, str]
 
@@ -124,7 +124,7 @@ class Run:
         if settings.test == "setpoint":
             check_in_automatic(self._io, found, self._io.loop.block.follows_master(found))
         await self.run_log.save()
-        self._warm_up()
+        self._cleanup.callback(start_unattended(self._context.compute(warm_up)).cancel)
         seen = await self._observe(found)
         if not seen.follows_master and differing(seen.values, {"setpoint": found["setpoint"]}):
             raise operator_setpoint(number(seen.values, "setpoint"))
@@ -136,11 +136,6 @@ class Run:
         if not is_held:
             return await self._write_proposal()
         return await self._try_out(seen, old, proposal.coefficients, is_taken=settings.test == "output")
-
-    def _warm_up(self) -> None:
-        warming = asyncio.ensure_future(self._context.compute(warm_up))
-        warming.add_done_callback(lambda done: done.cancelled() or done.exception())
-        self._cleanup.callback(warming.cancel)
 
     async def _test(self, seen: LoopActivity) -> tuple[Proposal, bool]:
         """Returns an accepted proposal, and whether the run has had the loop in sight until now."""

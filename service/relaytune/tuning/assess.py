@@ -23,6 +23,7 @@ from relaytune.tuning.estimation.samples import Samples
 from relaytune.tuning.estimation.structure_search import identify
 from relaytune.tuning.linear.controllers import Controller, Rst
 from relaytune.tuning.linear.frequency_response import ultimate
+from relaytune.tuning.linear.model import delayed
 from relaytune.tuning.validation.evidence import evidence_of
 from relaytune.tuning.validation.uncertainty import bend_extremes
 from relaytune.tuning.validation.verdict import modelled
@@ -94,7 +95,7 @@ def fitted_pv(record: Record, result: Result) -> Floats | None:
 def _classic(record: Record, goal: Goal) -> Result:
     fit = identify(Samples.of(record)).best
     # The block reads its PV and sets its output at other moments than the test did.
-    later = fit.model.model_copy(update={"delay": fit.model.delay + fit.problem.samples.scan / 2})
+    later = delayed(fit.model, fit.problem.samples.scan / 2)
     witnesses, evidence = [fit.model, later, *bend_extremes(fit)], with_noise_limit(evidence_of(fit), goal)
     result = assess_classic(record, goal, witnesses, evidence)
     if result.model is None or result.rst is None:

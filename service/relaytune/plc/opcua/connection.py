@@ -18,6 +18,7 @@ from relaytune.plc.opcua.server_settings import PlcSettings
 from relaytune.plc.tags import Reading, Tag
 from relaytune.plc.values import TagValue
 from relaytune.support.errors import NoConnectionError, RelaytuneError
+from relaytune.support.tasks import start_unattended
 
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
@@ -78,8 +79,7 @@ class Connection:
         transport = getattr(self.client.uaclient.protocol, "transport", None)
         # Not asyncio.timeout: where the answer and the deadline meet, asyncua raises a subclass of
         # CancelledError, which Python 3.11 lets through, and that would end the link's supervision for good.
-        goodbye = asyncio.create_task(self.client.disconnect())
-        goodbye.add_done_callback(lambda done: done.cancelled() or done.exception())
+        goodbye = start_unattended(self.client.disconnect())
         try:
             await asyncio.wait([goodbye], timeout=_GOODBYE_TIME)
         finally:

@@ -14,6 +14,7 @@ from relaytune.plc.opcua.server_state import SERVER_STATE_NODES, why_unfit
 from relaytune.plc.tags import Reading, Tag
 from relaytune.plc.values import TagValue
 from relaytune.support.errors import RelaytuneError
+from relaytune.support.tasks import start_unattended
 
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
@@ -128,14 +129,12 @@ class _Batcher(Generic[Request, Answer]):
 
     def __init__(self, send: Callable[[list[Request]], Awaitable[list[Answer]]]) -> None:
         self._send = send
-        self._gathering: tuple[list[Request], asyncio.Task[list[Answer]]] | None = None
+        self._gathering: tuple[list[Request], asyncio.Future[list[Answer]]] | None = None
 
     async def submit(self, items: Sequence[Request]) -> list[Answer]:
         if self._gathering is None:
             batch: list[Request] = []
-            self._gathering = batch, asyncio.create_task(self._flush(batch))
-            # If every caller has been cancelled, asyncio would log the failure as one that nobody handled.
-            self._gathering[1].add_done_callback(lambda done: done.cancelled() or done.exception())
+            self._gathering = batch, start_unattended(self._flush(batch))
         batch, flush = self._gathering
         first = len(batch)
         batch += items

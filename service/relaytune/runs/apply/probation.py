@@ -36,7 +36,9 @@ class Probation:
         self._run_log = held_loop.run_log
         self._found = found
         self._settings = settings = held_loop.io.loop.settings
-        self._period, self._noise = swing_period(record, self._run_log.entry.result), noise_band(record)
+        result = self._run_log.entry.result
+        self._period = swing_period(record, result.ultimate if result else None)
+        self._noise = noise_band(record)
         self._oscillation = OscillationCheck(self._period)  # of swings that matter
         self._onset = OscillationCheck(self._period)  # of all that stand out from the noise
         # Only a PV that was never still during the test can be called frozen when it is.

@@ -4,14 +4,14 @@ import numpy as np
 
 from relaytune.support.value import Floats
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.datatypes.result import Result
+from relaytune.tuning.linear.margins import Ultimate
 
 _LAST_TURNS = 9  # of the output: enough that a brief correction among them does not count
 
 
-def swing_period(record: Record, result: Result | None) -> float:
+def swing_period(record: Record, ultimate_point: Ultimate | None) -> float:
     """The period at which the loop would swing: a relay's on the output, and at least the ultimate one."""
-    ultimate = result.ultimate.tu if result and result.ultimate else 0.0
+    ultimate = ultimate_point.tu if ultimate_point else 0.0
     if record.setpoint is not None and ultimate:
         return ultimate
     moves = np.diff(_moved(record))

@@ -52,7 +52,7 @@ class HeldSetpoint:
         await self._io.write({INPUT: setpoint})
 
     async def put_back(self) -> None:
-        await return_setpoint(self._held_loop)
+        await return_setpoint(self._held_loop, rollback_may_follow=False)
 
     def may_move(self, time: float) -> bool:
         """A write could wipe out an operator's setpoint that has not shown yet. It waits for a poll."""

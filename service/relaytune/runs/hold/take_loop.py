@@ -110,11 +110,16 @@ def _output_as_held(io: LoopIo, values: Values) -> float:
     return io.as_held(number(values, "output"), number(values, "output"))
 
 
+def _stays_put(io: LoopIo, seen: LoopActivity) -> bool:
+    """Whether the manual output keeps what was written to it while the controller still runs."""
+    return seen.tracks is False and io.loop.block.preload
+
+
 def _slack(io: LoopIo, seen: LoopActivity) -> float:
     """How far the manual output may move by itself before the loop is in manual."""
     settings = io.loop.settings
     low, high = settings.output_range
-    if seen.tracks is False and io.loop.block.preload:
+    if _stays_put(io, seen):
         return 0.51 * max(rounding_steps(settings.max_step), default=0.0)
     if seen.calm and low < seen.outputs[-1] < high:
         return _CALM_MOVE * settings.max_step
@@ -146,8 +151,7 @@ async def _output_in_manual(held_loop: HeldLoop, seen: LoopActivity) -> float:
         return not seen.tracks_late or clock() - max([start, *history.changes]) > io.allowance.poll_time
 
     held = number(await io.wait_for(["manual_output"], is_final), "manual_output")
-    may_move = seen.tracks is not False or not io.loop.block.preload
-    if not held_loop.is_own(held, _LOADED_MOVE * io.loop.settings.max_step if may_move else 0.0):
+    if not held_loop.is_own(held, 0.0 if _stays_put(io, seen) else _LOADED_MOVE * io.loop.settings.max_step):
         raise held_loop.yield_to(operator_output(held))
     return held_loop.journal.point.output if history.is_behind and not seen.tracks else held
 

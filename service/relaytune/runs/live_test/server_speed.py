@@ -34,8 +34,9 @@ def with_server_speed(proposal: Proposal, io: LoopIo, record: Record) -> Proposa
     refresh, result = _slowest(io, record), proposal.result
     if refresh is None:
         return proposal
-    trusted = result if result.accepted or record.setpoint is not None else None
-    period = result.ultimate.tu if result.accepted and result.ultimate else swing_period(record, trusted)
+    # A refused model may be far out, but a setpoint test has nothing else to tell the loop's pace.
+    point = result.ultimate if result.accepted or record.setpoint is not None else None
+    period = point.tu if point else swing_period(record, None)
     if period < (_TOO_FEW if result.accepted else _FEW) * refresh.period:
         return replace(
             proposal, result=result.refused(refresh.too_slow(period), *result.reasons), coefficients={}

@@ -83,19 +83,22 @@ class HandBack:
 
     async def _attempt(self, coefficients: bool) -> None:
         coefficients = coefficients and bool(self._journal.point.old)
-        rollback_waits = False
+        rollback_waits = coefficients
         if self._journal.point.mode:
             rollback_waits = await self._let_go(coefficients)
-        elif coefficients and await self._rollback.is_due(loop_is_ours=False):
+            await self._leave_no_trace(coefficients)
+        if rollback_waits and await self._rollback.is_due(loop_is_ours=False):
             await self._roll_back()
+        await self._leave_no_trace(coefficients)
+        if coefficients:
+            await self._rollback.confirm()
+
+    async def _leave_no_trace(self, coefficients: bool) -> None:
+        """Puts back an operator's output that a write has crossed, and the setpoint."""
         if crossing := self._held_loop.crossed:
             await uncross(self._io, self._run_log, crossing)
             self._held_loop.crossed = None
-        await return_setpoint(self._held_loop, on_probation=not coefficients)
-        if rollback_waits:
-            await self._attempt(coefficients)
-        elif coefficients:
-            await self._rollback.confirm()
+        await return_setpoint(self._held_loop, rollback_may_follow=not coefficients)
 
     async def _let_go(self, coefficients: bool) -> bool:
         """True if the loop already runs on the new set, and must be taken again for a rollback."""

@@ -37,7 +37,7 @@ def note_tracking_band(held_loop: HeldLoop, extent: Literal["so far", "ahead", "
         journal.note(setpoints=band[:1], setpoint_slack=band[1])
 
 
-async def return_setpoint(held_loop: HeldLoop, on_probation: bool = False) -> None:
+async def return_setpoint(held_loop: HeldLoop, rollback_may_follow: bool) -> None:
     """Unless it holds what the run cannot have caused: that is an operator's, and stands.
 
     A rollback does not wait for the cache. It takes the loop again, and this follows it.
@@ -60,7 +60,7 @@ async def return_setpoint(held_loop: HeldLoop, on_probation: bool = False) -> No
 
         def is_known(values: Values) -> bool:
             if INPUT in values and same(values[INPUT], stood):
-                return not io.unconfirmed([INPUT]) or (on_probation and held_loop.probation_failed)
+                return not io.unconfirmed([INPUT]) or (rollback_may_follow and held_loop.probation_failed)
             return INPUT not in values or not is_ours(values) or clock() - sent > io.allowance.patience
 
         values = await io.watch_for([INPUT, *io.loop.block.mode_roles], is_known)

@@ -8,7 +8,7 @@ import numpy as np
 from relaytune.support.value import Complexes, Floats
 from relaytune.tuning.linear.controllers import Controller, Pid, Rst
 from relaytune.tuning.linear.margins import Margins, Ultimate
-from relaytune.tuning.linear.model import Model
+from relaytune.tuning.linear.model import Model, delayed
 from relaytune.tuning.linear.rst_loop import rst_loop, rst_peak
 
 _POINTS_A_DECADE = 150
@@ -16,7 +16,7 @@ _POINTS_A_DECADE = 150
 
 def sampled(model: Model, period: float) -> Model:
     """The model as a PID sees it: holding the output for a period delays it by half of one."""
-    return model.model_copy(update={"delay": model.delay + period / 2})
+    return delayed(model, period / 2)
 
 
 def gain_sign(model: Model) -> int:

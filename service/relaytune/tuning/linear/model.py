@@ -15,3 +15,8 @@ class Model(Value):
     def response(self, omega: Floats | Complexes) -> Complexes:
         s = 1j * omega
         return np.asarray(np.polyval(self.num, s) / np.polyval(self.den, s) * np.exp(-s * self.delay))
+
+
+def delayed(model: Model, extra: float) -> Model:
+    """With more delay, or with less down to none."""
+    return model.model_copy(update={"delay": max(model.delay + extra, 0.0)})

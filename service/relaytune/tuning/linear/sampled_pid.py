@@ -8,7 +8,7 @@ import numpy as np
 from relaytune.support.value import Complexes, Floats
 from relaytune.tuning.linear.controllers import Pid
 from relaytune.tuning.linear.frequency_response import frequencies, frequency_at_lag, sampled, winds
-from relaytune.tuning.linear.model import Model
+from relaytune.tuning.linear.model import Model, delayed
 from relaytune.tuning.linear.noise import SensorNoise, noise_gains
 from relaytune.tuning.linear.pid_batch import INTEGRATIONS, PidBatch
 from relaytune.tuning.linear.rst_loop import sensitivities
@@ -27,7 +27,7 @@ def sampling_matters(model: Model, period: float) -> bool:
 def held_response(model: Model, period: float, omega: Floats) -> Complexes:
     """From an output that is held for a period to the PV at the samples, aliases included."""
     whole = math.floor(model.delay / period) * period
-    rest = model.model_copy(update={"delay": max(model.delay - whole, 0.0)})
+    rest = delayed(model, -whole)
     return np.asarray(sample(rest, period).response(omega) * np.exp(-1j * omega * whole))
 
 

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from relaytune.tuning.datatypes.goal import BlockStructure, Goal
 from relaytune.tuning.datatypes.result import Check, Reason
 from relaytune.tuning.linear.controllers import Rst
-from relaytune.tuning.linear.model import Model
+from relaytune.tuning.linear.model import Model, delayed
 from relaytune.tuning.linear.noise import SensorNoise
 from relaytune.tuning.linear.rst_loop import moves_die_out, noise_gain, rst_peak, sampled_peak
 from relaytune.tuning.linear.sampling import SampledModel, sample
 from relaytune.tuning.rst.failed_checks import Finding, finding, summarise
 from relaytune.tuning.rst.outcome import Conditions
 from relaytune.tuning.rst.plc_arithmetic import as_computed, fits_real, rounding_error
-from relaytune.tuning.rst.requirements import delayed
 
 _ALLOWANCE = 1.01  # for rounding, on limits that the design meets exactly
 _ROUNDING_ERROR = 0.05

@@ -9,7 +9,7 @@ import numpy as np
 
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.linear.frequency_response import frequency_at_lag
-from relaytune.tuning.linear.model import Model
+from relaytune.tuning.linear.model import Model, delayed
 from relaytune.tuning.rst.outcome import Conditions
 
 # A compensator that trusts the delay exactly is fragile, however well the test measured it.
@@ -51,7 +51,3 @@ class Requirements:
     @property
     def period(self) -> float:
         return 2 * math.pi / self.ultimate
-
-
-def delayed(model: Model, extra: float) -> Model:
-    return model.model_copy(update={"delay": max(model.delay + extra, 0.0)})

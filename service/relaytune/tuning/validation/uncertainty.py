@@ -11,7 +11,7 @@ from relaytune.tuning.estimation.model_family import DELAY, LEAK, SECOND, ZERO
 from relaytune.tuning.estimation.output_error_fit import Fit
 from relaytune.tuning.estimation.structure_search import Identified
 from relaytune.tuning.linear.frequency_response import frequency_at_lag, gain_sign, sampled
-from relaytune.tuning.linear.model import Model
+from relaytune.tuning.linear.model import Model, delayed
 from relaytune.tuning.validation.evidence import critical_frequency
 from relaytune.tuning.validation.model_checks import Validation
 
@@ -21,7 +21,6 @@ _ALIKE = 0.02  # of the frequency response
 _HIDDEN = 1.5
 _FEW_SWINGS = 5
 _SLOW_TEST = 0.1  # of the loop's critical frequency
-_UNSETTLED = 1.0  # the slow pole over the test's frequency: the PV is still on its way at each switch
 _LAGS = (110.0, 180.0)  # degrees: about where a PI and a PID come closest to instability
 
 
@@ -34,7 +33,7 @@ def alternatives(identified: Identified, validation: Validation) -> list[Model]:
     scan, onset = best.problem.samples.scan, best.model.delay + best.dynamics.values[SECOND]
     for doubt in (best.problem.samples.timing_doubt, max(scan - 2 * onset, 0.0)):
         if doubt:
-            others.append(best.model.model_copy(update={"delay": max(best.model.delay + doubt, 0.0)}))
+            others.append(delayed(best.model, doubt))
     return others
 
 
@@ -76,7 +75,7 @@ def _as_integrator(fit: Fit) -> list[Model]:
     samples, leak = fit.problem.samples, fit.dynamics.values[LEAK]
     swing = samples.swing_frequency
     is_slow = samples.in_automatic and swing < _SLOW_TEST * critical_frequency(fit)
-    if not (is_slow and 0 < leak < _UNSETTLED * swing):
+    if not (is_slow and 0 < leak < swing):  # the PV is still on its way at each switch
         return []
     share = swing / math.hypot(swing, leak)  # which gives both the same gain at the test's frequency
     return [fit.dynamics.without(LEAK).model(fit.weights[0] * share, samples.age)]
