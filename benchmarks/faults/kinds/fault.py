@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Literal
 
 from benchmarks.faults.case import Case
@@ -65,27 +66,27 @@ def require_abort(case: Case, samples: int | None = None, since: float | None = 
         return
     release = _release(case, requests)
     shown = start + case.setup.cache.oldest
-    seen = [each for each in witness.samples(case.strike.request) if shown <= each.time <= release]
+    # The PLC's clock moves by whole scans, so only their order tells the readings that follow the release.
+    before = takewhile(lambda each: not _releases(case, each), requests)
+    seen = [each for each in before if each.tag in witness.pv_tags and shown <= each.time <= release]
     case.latency = len(seen), (release - start) / SCAN
     case.require(samples is None or len(seen) <= samples, f"aborted after {len(seen)} samples, not {samples}")
 
 
 def _release(case: Case, requests: Sequence[Request]) -> float:
-    """When the output or the setpoint was sent back to where it stood, or the guard handed the loop back."""
+    """When the test let go of the loop, or the mode changed without it."""
     assert case.strike
-    witness = case.witness
-    stood, near = (
-        (witness.found_setpoint, SAME_SETPOINT)
-        if case.setup.test == "setpoint"
-        else (witness.origin, SAME_OUTPUT)
-    )
-    times = [change.time for change in witness.mode_changes if change.time > case.strike.time]
-    times += [
-        each.time
-        for each in requests
-        if (each.tag == "Guard.Tripped" and each.value)
-        or (each.is_write and each.tag == case.moved_tag and abs(each.value - stood) <= near)
-    ]
-    if case.setup.test == "setpoint":  # one that has not moved yet needs no write
-        times += [each.time for each in requests if each.tag == "Tune.State" and each.value == ABORTED]
-    return min(times, default=case.loop.time)
+    times = [change.time for change in case.witness.mode_changes if change.time > case.strike.time]
+    return min(times + [each.time for each in requests if _releases(case, each)], default=case.loop.time)
+
+
+def _releases(case: Case, request: Request) -> bool:
+    """The output or the setpoint is sent back to where it stood, or the guard has handed the loop back."""
+    moves_setpoint = case.setup.test == "setpoint"
+    if request.is_write and request.tag == case.moved_tag:
+        if moves_setpoint:
+            return abs(request.value - case.witness.found_setpoint) <= SAME_SETPOINT
+        return abs(request.value - case.witness.origin) <= SAME_OUTPUT
+    if request.tag == "Tune.State":  # a setpoint that has not moved yet needs no write
+        return moves_setpoint and request.value == ABORTED
+    return request.tag == "Guard.Tripped" and bool(request.value)
