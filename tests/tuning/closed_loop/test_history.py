@@ -82,6 +82,17 @@ def test_backlash_that_swallows_kicks_is_followed_between_the_stretches():
     assert error(joined.record.output) < 0.4 * error(joined.spliced.record.output)
 
 
+def test_the_valve_stays_where_a_move_long_ago_has_left_it():
+    """The first move lies in a gap, and nothing reaches the valve from then until the next."""
+    setpoint = LOOP.pv + np.repeat([0.0, 3, 3, 3, 3, 3, 0, 3, 0, 3], 3000)
+    whole = logged(automatic_of(SLUGGISH, backlash=0.8), setpoint)
+    kept = np.abs(np.arange(len(setpoint)) - 3000) > 30
+    joined = screen(rows_of(whole, kept), GOAL)
+    position = trailing(whole.output - LOOP.output, 0.8, 0.8)[kept][joined.spliced.rows]
+    first = slice(int(np.argmax(np.diff(joined.spliced.rows) > 1)))
+    assert np.ptp(joined.record.output[first]) == pytest.approx(np.ptp(position[first]), rel=0.2)
+
+
 def test_a_test_whose_pv_never_reaches_the_setpoint_is_fitted_whole():
     setpoint = LOOP.pv + np.repeat([0.0, 2, -2, 2, -2, 2, -2, 0], 300)
     record = logged(automatic_of((0.1, 20.0, 0.0, 0.0), backlash=0.3), setpoint)

@@ -18,7 +18,6 @@ from relaytune.tuning.estimation.valve import trailing
 
 _SHARES = 0.4 / 1.8 ** np.arange(5)  # of the output's usual range in a stretch: the backlashes that are tried
 _FINER = 1.8 ** np.array([-1 / 3, 1 / 3])  # then about the best of them
-_HISTORY = 3  # lengths of a stretch, over which the output is followed before it
 _WORTH_IT = 8.0  # in the fit's score: about what one more parameter costs
 
 
@@ -31,8 +30,7 @@ def with_valve_position(joined: Record, spliced: Spliced, whole: Record) -> Reco
     for part in parts:
         first = int(spliced.rows[part[0]])
         shift = spliced.record.output[part[0]] - whole.output[first]
-        history = whole.output[max(first - _HISTORY * len(part), 0) : first] + shift
-        outputs.append((history, joined.output[part]))
+        outputs.append((_remembered(whole.output[:first]) + shift, joined.output[part]))
 
     def record_for(backlash: float) -> Record:
         return replace(joined, output=_position(outputs, backlash, joined.initial_output))
@@ -49,6 +47,17 @@ def with_valve_position(joined: Record, spliced: Spliced, whole: Record) -> Reco
         plausible = min(scores.values()) + _WORTH_IT
         return record_for(max(backlash for backlash, score in scores.items() if score < plausible))
     return joined
+
+
+def _remembered(output: Floats) -> Floats:
+    """All that decides where the valve ends up: the start, and the extremes that nothing later has passed.
+
+    In a calm loop the last move that reached the valve may be days old.
+    """
+    back = output[::-1]
+    turns = (back == np.maximum.accumulate(back)) | (back == np.minimum.accumulate(back))
+    kept = np.append(output[:1], back[turns][::-1])
+    return np.asarray(kept[np.diff(kept, prepend=np.nan) != 0])
 
 
 def _position(outputs: list[tuple[Floats, Floats]], backlash: float, start: float) -> Floats:
