@@ -124,3 +124,11 @@ def test_the_gain_over_the_present_tuning(result):
     expected = judge.iae((0.5, 30, 0, 0)) / judge.iae((pid.kp, pid.ti, pid.td, pid.tf))
     gains = [verify(result, pid, Goal(present=Pid(kp=kp, ti=30))).improvement for kp in (0.5, 50)]
     assert gains == [pytest.approx(expected, rel=0.02), None]
+
+
+def test_no_derivative_leans_on_frequencies_that_the_record_has_not_seen():
+    """A record that shows only the slow part of the response may put the lag far too high."""
+    fitted = Model(num=(1.5,), den=(25.0, 1.0), delay=5.0)
+    true = Model(num=(2.0,), den=(10.0, 1.0), delay=4.0)
+    pid = design_pid([fitted], Goal(), AMPLE.model_copy(update={"max_crossover": 0.035})).pid
+    assert peak(true, pid, SCAN) < 2.2

@@ -18,6 +18,7 @@ from relaytune.tuning.linear.sampled_pid import held_response, sampled_peaks, sa
 _POINTS_A_DECADE = 60
 _GRID_MARGIN = 0.998  # for peaks that fall between the frequencies
 _SAMPLED_MARGIN = 0.98  # those of the sampled loop are sharper
+_ROLL_OFF_SLACK = 1.5  # over the gain of a loop that falls as an integrator's does
 _NOISE_ROUNDS = 5  # the output's noise is nearly in proportion to the gain, so few corrections are needed
 
 
@@ -71,7 +72,7 @@ class GainWindow:
                 least, most = _within_peaks(computed, *self._held, limits)
                 bottom, top = np.maximum(bottom, least), np.minimum(top, most)
         if (beyond := self._omega >= self._evidence.max_crossover).any():
-            top = np.minimum(top, 1 / (np.abs(response[:, beyond]) * self._size[0, beyond]).max(axis=1))
+            top = np.minimum(top, self._rolled_off(np.abs(response[:, beyond]), beyond))
         low, high = self._goal.block.kp_range or (0.0, np.inf)
         bottom, top = np.maximum(bottom, low), self._quiet(shapes, np.minimum(top, high))
         return bottom, np.where((top >= bottom) & (shapes.td[:, 0] >= 0), top, 0.0)
@@ -88,6 +89,15 @@ class GainWindow:
     def gains_for_crossover(self, shapes: PidBatch, omega: float) -> Floats:
         at = np.array([omega])
         return np.asarray(1 / np.abs(shapes.response(1j * at) * self.fitted.response(at))[:, 0])
+
+    def _rolled_off(self, sizes: Floats, beyond: np.typing.NDArray[np.bool_]) -> Floats:
+        """Past the frequencies that the record has seen, the model is a guess that grows worse.
+
+        So the loop's gain must go on falling up to the critical frequency. A derivative would hold it level.
+        """
+        unseen = np.minimum(self._omega[beyond], self.critical) / self._evidence.max_crossover
+        ceiling = np.minimum(_ROLL_OFF_SLACK / unseen, 1.0)
+        return np.asarray((ceiling / (sizes * self._size[0, beyond])).min(axis=1))
 
     def _quiet(self, shapes: PidBatch, top: Floats) -> Floats:
         feedback = shapes.noise_response(self._below_nyquist, self.period)
