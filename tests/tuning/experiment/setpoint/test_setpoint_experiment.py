@@ -171,3 +171,23 @@ def test_a_failure_is_named_and_puts_the_setpoint_back(code, loop):
     assert drive(experiment, loop()) == LOOP.pv
     assert experiment.failure.code == code
     assert np.isfinite(experiment.record().output).all()
+
+
+def test_a_fast_swing_of_a_noisy_output_is_not_smoothed_away():
+    def swing(time, pv, output):
+        return time, pv, output + (time - 20) * math.sin(3 * time) / 2
+
+    experiment = experiment_of(max_deviation=20.0)
+    drive(experiment, _after(20, automatic_of(TIGHT, noise=1.2), swing))
+    assert experiment.failure.code == "output_limit"
+    assert np.abs(experiment.record().output - LOOP.output).max() < 1.3 * LOOP.max_step
+
+
+def test_a_pv_that_uses_up_its_room_by_itself_is_not_tested():
+    def swing(time, pv, output):
+        return time, pv + 0.7 * LOOP.max_deviation * math.sin(time / 2), output
+
+    experiment = experiment_of()
+    drive(experiment, _after(1, automatic_of(), swing))
+    assert experiment.failure.code == "no_headroom"
+    assert set(experiment.record().setpoint) == {LOOP.pv}

@@ -21,6 +21,7 @@ class Amplitude:
         self._for_pv, self._pv_allows = FIRST_AMPLITUDE * room, self._greatest
         self._for_output = first
         self._fitting = math.inf  # the amplitude that would have filled the output's band, last time
+        self._knows_overshoot = False
         self.value = min(self._for_pv, first)
 
     def after_overshoot(self, overshoot: float, drive: float, peak: float, threshold: float) -> None:
@@ -28,6 +29,7 @@ class Amplitude:
 
         The next error is the amplitude plus this `peak`, which is how a lively loop builds up a swing.
         """
+        self._knows_overshoot = True
         spare = max(_PEAK * self._room - threshold, _LEAST_SPARE * self._room)
         allowed = spare * drive / overshoot - peak if overshoot else math.inf
         in_proportion = self.value * _PEAK * self._room / peak if peak > 0 else math.inf
@@ -41,7 +43,8 @@ class Amplitude:
         """The output crossed `used` of its band. It `was_cramped` if it ran out of room."""
         # The half period before counts too, for noise may have ended this one before the output had got far.
         fitting, before = self.value * _BAND_SHARE / (used + 1e-9), self._fitting
-        self._fitting, greatest = fitting, self.value * (1.0 if was_cramped else _GROWTH)
+        may_grow = self._knows_overshoot and not was_cramped
+        self._fitting, greatest = fitting, self.value * (_GROWTH if may_grow else 1.0)
         self._set(self._for_pv, min(max(min(fitting, before), _EASING * self.value), greatest))
 
     def ease(self) -> None:

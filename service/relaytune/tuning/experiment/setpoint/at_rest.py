@@ -11,6 +11,7 @@ from relaytune.support.value import Floats
 LONGEST_CACHE = 15  # scans: the oldest that a value may be when it is read
 _READINGS = 40  # fresh ones, which give the noise to about a tenth
 _LONGEST = 8 * LONGEST_CACHE  # scans: enough for eight fresh readings from the slowest cache
+_BEYOND_NOISE = 4.0  # standard deviations
 
 
 @dataclass(frozen=True)
@@ -66,20 +67,27 @@ class RestWatch:
 
 
 class Smoother:
-    """A first-order filter, just slow enough to bring a signal's noise down to `tolerance`."""
+    """A first-order filter, just slow enough to bring a signal's noise down to `tolerance`.
+
+    It hides no more than noise can explain, or a fast swing could grow behind it.
+    """
 
     def __init__(self, signal: Signal) -> None:
         self._signal = signal
         self._time = math.nan
         self.lag = 0.0
         self.value = signal.level
+        self.readings = signal.level, signal.level  # the latest two, since one alone may be a spike
 
-    def tolerate(self, tolerance: float) -> None:
+    def tolerate(self, tolerance: float, refreshes: float = math.inf) -> None:
+        """The lag is no longer than so many `refreshes`."""
         # White noise would need half of this. A sensor's own filter makes its readings alike.
-        self.lag = self._signal.refresh * (self._signal.jitter / tolerance) ** 2
+        self.lag = self._signal.refresh * min((self._signal.jitter / tolerance) ** 2, refreshes)
 
     def step(self, time: float, value: float) -> float:
         interval, self._time = time - self._time, time
         if interval > 0:
             self.value += (value - self.value) * interval / (interval + self.lag)
+        self.readings, slack = (self.readings[1], value), _BEYOND_NOISE * self._signal.jitter
+        self.value = min(max(self.value, min(self.readings) - slack), max(self.readings) + slack)
         return self.value

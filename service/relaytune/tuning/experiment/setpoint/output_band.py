@@ -101,11 +101,14 @@ class OutputBand:
         )
 
     def breach(self) -> Reason | None:
-        if self._bounds[-1] <= self.now <= self._bounds[1]:
+        readings = self._smoother.readings
+        highest, lowest = max(self.now, min(readings)), min(self.now, max(readings))
+        if self._bounds[-1] <= lowest and highest <= self._bounds[1]:
             return None
+        reached = highest if highest > self._bounds[1] else lowest
         return Reason(
             code="output_limit",
-            message=f"The controller took its output from {self._rest.level:.4g} to {self.now:.4g}, "
+            message=f"The controller took its output from {self._rest.level:.4g} to {reached:.4g}, "
             f"beyond the max_step of {self._limits.max_step:g}. Look for a disturbance, or raise max_step.",
         )
 

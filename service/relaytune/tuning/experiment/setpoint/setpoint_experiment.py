@@ -18,6 +18,7 @@ from relaytune.tuning.experiment.setpoint.setpoint_mover import SetpointMover
 from relaytune.tuning.experiment.setpoint.setpoint_relay import LONGEST_HALF, SetpointRelay
 
 _BLIND_SCANS = 2 * LONGEST_CACHE  # the longest that the output may go unread: nothing else bounds it
+_RESTLESS = 0.6  # of max_deviation: a PV that goes so far by itself has no room for a test's swing too
 _PROGRESS = (0.03, 0.1, 0.95)  # at the end of the rest, of the probing and of the first round
 
 
@@ -48,6 +49,7 @@ class SetpointExperiment(Experiment):
         self._probing: Probing | None = None
         self._rounds: Rounds | None = None
         self._room = 0.0  # of the PV and the setpoint
+        self._wander = 0.0  # of the PV at rest
         self._blind = 0
         self._progress = 0.0
         self.may_move = True
@@ -104,6 +106,8 @@ class SetpointExperiment(Experiment):
         if failure or self._blind:
             return failure
         if self._mover is None:
+            if limit := self._pv_watch.limit:
+                self._wander = max(self._wander, abs(self._pv_watch.pv - limit.start))
             rest = self._rest_watch.step(time, self._pv_watch.pv, output) if math.isfinite(pv) else None
             return self._begin_probing(rest) if rest else None
         self._mover.watch(time, output)
@@ -129,11 +133,20 @@ class SetpointExperiment(Experiment):
                 message=f"The setpoint has {max(self._room, 0.0):.3g} of room about {self._setpoint:.4g}, "
                 "which is too little for a test. Raise max_deviation, or move it from the end of pv_range.",
             )
-        if reason := self._mover.band.lack_of_room():
+        if reason := self._mover.band.lack_of_room() or self._restless_pv():
             return reason
         self._probing = Probing(self._mover, rest, self._room, self._goal)
         self._progress = _PROGRESS[0]
         return None
+
+    def _restless_pv(self) -> Reason | None:
+        if self._wander < _RESTLESS * self._limits.max_deviation:
+            return None
+        return Reason(
+            code="no_headroom",
+            message=f"The PV has moved by {self._wander:.3g} with no test. That leaves no room within a "
+            f"max_deviation of {self._limits.max_deviation:g}. Raise it, or wait for a calmer time.",
+        )
 
     def _begin_relay(self, mover: SetpointMover) -> Reason | None:
         assert self._rest

@@ -21,6 +21,7 @@ _ABOVE_NOISE = 2.0  # standard deviations of the PV's noise: the least threshold
 _GREATEST_THRESHOLD = 0.7  # of the amplitude: the PV only creeps over the rest of the way
 _AMPLE_ROOM = 0.6  # of the output's reach: with this much, a setpoint that stepped back goes on again
 _SMOOTHING = 0.06  # the noise that is left in the smoothed PV, as a share of the amplitude
+_CACHED_SMOOTHING = 3.0  # refreshes at most: over one of them, the PV's own moves pass for noise
 _LEAST_TRAVEL = 0.15  # of the amplitude: a PV that has moved less has not answered yet
 _LOOKS_APART = 1.5  # the ratio of the times at which a half period's progress is looked at
 _STALLED = 0.04  # of the PV's travel: progress between two looks that is not worth waiting for
@@ -73,7 +74,7 @@ class SetpointRelay:
         mover, side = self._mover, self.side
         amplitude = min(self._amplitude.value, mover.farthest / (1 + abs(self._shift)))
         middle = self._shift * amplitude
-        self._smoother.tolerate(_SMOOTHING * amplitude)
+        self._smoother.tolerate(_SMOOTHING * amplitude, _CACHED_SMOOTHING if mover.is_cached else math.inf)
         place = side * (self._smoother.step(time, pv) - self._rest.level - middle)
         half = self._half or self._begin(time, place)
         self._follow(half, time - half.start, place, amplitude)
