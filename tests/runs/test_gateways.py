@@ -203,3 +203,14 @@ def test_a_rollback_under_a_load_does_not_let_the_mode_overtake_the_manual_outpu
     rig.loop["Tune.Abort"] = True
     assert ended(rig).code == "aborted"
     assert rig.seen.mode_changes[-2].output_after < 46
+
+
+@pytest.mark.parametrize("refresh", [0.1, 0.25, 0.4])
+def test_a_cache_that_freezes_on_the_old_mode_does_not_leave_the_loop_in_manual(behind, refresh):
+    rig = behind({"*": {"refresh": refresh, "poll_delay": refresh, "write_delay": 0.04, "echo": True}})
+    rig.loop["Tune.Start"] = True
+    rig.until(lambda: rig.loop.mode == "manual" and not rig.loop.serve("Manual").value)
+    rig.loop.set_habits("*", refresh=1e9, phase=0)
+    ended(rig)
+    assert rig.loop.mode == "auto", rig.entry.message
+    assert rig.seen.mode_changes[-1].output_after == pytest.approx(50, abs=0.3)

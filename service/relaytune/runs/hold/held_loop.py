@@ -51,6 +51,11 @@ class HeldLoop:
     def is_inherited(self) -> bool:
         return self.inherited_at > -math.inf
 
+    @property
+    def unkept_requests(self) -> list[str]:
+        """The mode's roles that show what a write of ours replaced. The PLC or a cache may be why."""
+        return [role for role in self.io.loop.block.mode_roles if self.io.history(role).is_behind]
+
     def inherit(self, point: RestorePoint) -> None:
         """Takes on what an earlier process left in the journal."""
         io, found = self.io, self.run_log.entry.found
@@ -137,8 +142,7 @@ class HeldLoop:
     def check_mode(self, values: Values, expected: Mode) -> None:
         io, mode = self.io, self.io.loop.block.mode(values)
         if mode != expected:
-            # A request that did not last may only ever have been a cache's echo.
-            undone = [role for role in io.loop.block.mode_roles if io.history(role).is_behind]
+            undone = self.unkept_requests
             raise self.yield_to(operator_mode(mode, io.name(undone[0]) if undone else None))
 
     def yield_to(self, takeover: TakenOverError) -> TakenOverError:

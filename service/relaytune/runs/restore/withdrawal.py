@@ -2,6 +2,7 @@
 
 import contextlib
 
+from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import Values, number
 from relaytune.runs.hold.guard_block import trip_in
 from relaytune.runs.hold.held_loop import HeldLoop
@@ -15,10 +16,8 @@ async def withdraw(held_loop: HeldLoop, values: Values, outcome: Outcome) -> Non
     io, point = held_loop.io, held_loop.journal.point
     block = io.loop.block
     mode = block.mode(values) if shows_mode(io, values) else None
-    if mode and mode == point.mode != "manual" and point.asked and not point.taken:
-        # The request for manual has not taken effect, and must not later.
-        with contextlib.suppress(AbortError):
-            await change_mode(io, mode)
+    if mode and mode == point.mode != "manual" and point.asked:
+        await _take_back_request(held_loop, mode)
     if point.asked and point.mode and point.mode != "manual":
         await end_pulses(io, "manual", point.mode)
     if point.taken and not point.outputs and mode:
@@ -30,6 +29,18 @@ async def withdraw(held_loop: HeldLoop, values: Values, outcome: Outcome) -> Non
         outcome.true_cause = operator_output(number(values, "manual_output"))
     outcome.left_to_operator = mode != point.mode or mode == "manual"
     held_loop.run_log.audit(f"Left the loop in {mode or 'another mode'}, as it was by then")
+
+
+async def _take_back_request(held_loop: HeldLoop, mode: Mode) -> None:
+    """A request for manual that does not show must not take effect later, nor stay behind a frozen cache."""
+    io, point = held_loop.io, held_loop.journal.point
+    if point.taken and not held_loop.unkept_requests:
+        return
+    with contextlib.suppress(AbortError):
+        if point.taken and not io.same_output(held_loop.real_output.asked, point.output):
+            await io.offer({"manual_output": point.output})
+            await io.let_block_run()
+        await change_mode(io, mode)
 
 
 async def _await_cause(held_loop: HeldLoop, values: Values) -> Values:
