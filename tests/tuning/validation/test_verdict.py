@@ -93,6 +93,11 @@ def test_a_valve_that_never_comes_back_is_no_backlash(backlash, passes):
 
 
 def test_a_noisy_level_that_passes_for_a_slow_lag_is_tuned_to_hold_as_an_integrator():
-    outcome = run(draw("level", 11, 2), setpoint_test)
-    assert any(model.den[-1] == 0 for model in (outcome.result.model, *outcome.result.alternatives))
-    assert outcome.score.peak < 2
+    outcome = run(draw("level", 11, 3), setpoint_test)
+    assert outcome.result.model.den[-1] != 0
+    assert any(model.den[-1] == 0 for model in outcome.result.alternatives)
+    assert outcome.score.peak < 1.75
+
+
+def test_a_noisy_level_with_much_backlash_is_not_tuned_too_tightly():
+    assert run(draw("level", 11, 2), setpoint_test).score.peak < 2
