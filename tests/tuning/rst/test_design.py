@@ -190,3 +190,11 @@ def test_the_starting_values_hold_the_model_its_doubt_and_safe_poles():
     assert abs(loop / (1 + loop)) == pytest.approx(0.707, abs=0.02)
     r1, s = solve_diophantine(np.convolve(a, DIFFERENCE), b, np.array(start.closed_loop))
     assert rst_peak(WORKED_EXAMPLE, rst.model_copy(update={"r": np.convolve(r1, DIFFERENCE), "s": s})) < 1.605
+
+
+def test_a_peak_between_the_frequencies_of_the_search_leads_to_no_refusal():
+    models = [Model(num=(1.0,), den=(0.11, 1.0), delay=delay) for delay in (0.32, 0.0, 0.41)]
+    rst = design(models, 0.04, {"ms_alternatives": 1.72}).rst
+    for model in models:
+        process = Process("doubted delay", model.num, model.den, model.delay + 0.02)
+        assert SampledJudge(process, rst.model_dump()).peak() < 1.74

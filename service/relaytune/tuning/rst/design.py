@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import Reason
+from relaytune.tuning.datatypes.result import Check, Reason
 from relaytune.tuning.linear.model import Model
 from relaytune.tuning.linear.prefilter import matched_bandwidth
 from relaytune.tuning.linear.sampling import sample
@@ -26,6 +26,7 @@ _FEWEST_SAMPLES = 6
 _H_GROWTH = 2
 _WORTH_A_LONGER_H = 1.01  # in IAE: it gives fewer terms, fewer moves and less rounding
 _BINDING = 0.97  # of its limit: a peak below this did not hold the design back
+_NEAR_MISS, _RESERVE = 1.1, 1.01  # factors on a peak
 
 
 def design_rst(models: Sequence[Model], goal: Goal, conditions: Conditions) -> RstOutcome:
@@ -56,11 +57,22 @@ def _best_period(models: Sequence[Model], requirements: Requirements, goal: Goal
             break
         rst = complete(candidate, requirements)
         checks, reasons = check_rst(rst, models, goal, requirements.conditions)
+        if not (outcome.rst or candidate.excess) and (missed := _peak_missed_by(checks)) > 1:
+            # The search looks at fewer frequencies than the checks, and a sharp peak fell between them.
+            candidate = search(requirements.tightened(missed * _RESERVE), goal, h)
+            rst = complete(candidate, requirements)
+            checks, reasons = check_rst(rst, models, goal, requirements.conditions)
         if not reasons and not candidate.excess:
             outcome, least_iae = RstOutcome(rst, (), checks), min(candidate.iae, least_iae)
         elif outcome.rst is None and candidate.excess < least_excess:
             outcome, least_excess = RstOutcome(None, reasons or (_too_bold(goal),), checks), candidate.excess
     return outcome, least_iae
+
+
+def _peak_missed_by(checks: Sequence[Check]) -> float:
+    """As a factor, if a tighter search can make up for it."""
+    factors = [check.value / check.limit for check in checks if check.name in ("peak", "worst_peak")]
+    return max((factor for factor in factors if factor < _NEAR_MISS), default=0.0)
 
 
 def _periods(requirements: Requirements, goal: Goal) -> Iterator[float]:

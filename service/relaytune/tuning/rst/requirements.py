@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -43,6 +43,10 @@ class Requirements:
         if goal.max_output_noise is None:
             noise_gain = min(noise_gain, _NOISE_OVER_KU / abs(model.response(np.array([ultimate]))[0]))
         return cls(tuple(cases), scan, ultimate, noise_gain, conditions)
+
+    def tightened(self, factor: float) -> Self:
+        """With every limit on a peak lower by that factor."""
+        return replace(self, cases=tuple((model, limit / factor) for model, limit in self.cases))
 
     @property
     def model(self) -> Model:
