@@ -19,26 +19,47 @@ _WARM_UP = 130  # s, until there are enough samples for a judgement to cost what
 _PIECE, _DAY = 300, 86400
 
 
-async def monitored(loops=1000, plcs=10, seconds=120):
-    tables = [KINDS[number % len(KINDS)] for number in range(loops)]
-    async with open_site(tables, plcs, f"scan = {SCAN}\n[monitor]", plc_scan=SCAN) as site:
+async def monitored(loops=1000, plcs=10, seconds=120, apart=False):
+    async with _site(loops, plcs, "[monitor]", apart) as site:
         await asyncio.sleep(_WARM_UP)
         cpu = await cpu_percent(site, seconds, ["/metrics", "/api/health"], 15)
         memory, health = site.megabytes(), json.loads(await site.get("/api/health"))
         store = MonitorStore(site.history.path.parent)
         now = max(each.health.judged for each in store.watched(site.loops).values())
         kept = [store.samples(name, now - seconds, now - 1, 1.0).good.sum() for name in site.loops]
-        tested = list(site.loops.values())[:plcs]  # one on each server
-        scans, _, most = await watch_tests(site, asyncio.gather(*map(run_test, tested)))
-        runs = [site.history.runs(loop.name)[0] for loop in tested]
         return [
             Figure("CPU, with the worker", cpu, "% of a core", most=30),
             Figure("Memory, with the worker", memory, "MB", most=400),
             Figure("Readings that were stored", 100 * np.mean(kept) / (seconds - 1), "%", least=99),
             Figure("Healthy loops with a fault found", health["wanting"], most=0.03 * loops),
-            punctuality(site, runs, scans, f"Scans of {plcs} tests less than half a scan late"),
-            Figure("Most memory during those tests", most, "MB", most=400),
+            *await _test_on_each_server(site),
         ]
+
+
+async def monitored_apart():
+    """The same, with a core for the simulated PLCs alone, as real ones have their own processors."""
+    return await monitored(apart=True)
+
+
+async def unmonitored(loops=1000, plcs=10):
+    """The same tests with no monitoring, to compare."""
+    async with _site(loops, plcs, "", apart=False) as site:
+        return await _test_on_each_server(site)
+
+
+def _site(loops, plcs, keys, apart):
+    tables = [KINDS[number % len(KINDS)] for number in range(loops)]
+    return open_site(tables, plcs, f"scan = {SCAN}\n{keys}", plc_scan=SCAN, apart=apart)
+
+
+async def _test_on_each_server(site):
+    tested = list(site.loops.values())[: len(site.simulators)]
+    scans, _, most = await watch_tests(site, asyncio.gather(*map(run_test, tested)))
+    runs = [site.history.runs(loop.name)[0] for loop in tested]
+    return [
+        punctuality(site, runs, scans, f"Scans of {len(tested)} tests less than half a scan late"),
+        Figure("Most memory during those tests", most, "MB", most=400),
+    ]
 
 
 async def stored(loops=1000, pieces=6):
