@@ -1,6 +1,7 @@
 """The model is right although the load wanders, the valve is worn or slow, or the sensor is poor."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from benchmarks.tuning.processes import Process, lags
 from benchmarks.tuning.trials import Trial, tune
 from relaytune.tuning.assess import assess
 from relaytune.tuning.datatypes.goal import Goal
+from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.estimation.valve import trailing
 from relaytune.tuning.validation.verdict import modelled
 from tests.tuning.field_rig import critical_error, loop_of, record_of, varied
@@ -119,3 +121,9 @@ def test_the_first_part_of_a_deep_inverse_response_does_not_pass_for_the_process
     plant = LaboratoryPlant(process.scaled(sign * trial.gain), trial.scan, np.random.default_rng(0), Flaws())
     result = tune(trial, plant)
     assert not result.accepted or result.model.num[-1] == pytest.approx(sign * trial.gain, rel=0.2)
+
+
+def test_the_other_sign_does_not_win_by_a_better_account_of_the_noise():
+    """A simulated lag behind a cache. Some moves are dated late, which colours the residual."""
+    time, pv, output = np.loadtxt(Path(__file__).with_name("misdated_moves.csv"), delimiter=",", skiprows=1).T
+    assert assess(Record(time, pv, output, 50.0), Goal()).model.num[-1] > 0

@@ -42,7 +42,12 @@ def _search(samples: Samples) -> Identified:
     """From a second-order model, take the one change that most lowers the score, until none does."""
     found = _descend(_with_disturbances(first_fit(samples)))
     mirror = min(_with_other_sign(found.best), key=_score, default=found.best)
-    return _descend(mirror) if mirror.score < found.best.score - _SURPRISING else found
+    if mirror.score >= found.best.score - _SURPRISING:
+        return found
+    # It may only have come upon a better account of the noise or the valve, which suits the first sign too.
+    turned = _descend(mirror)
+    back = fit_with_noise(turned.best.problem, found.best.dynamics)
+    return turned if turned.best.score < back.score - _SURPRISING else _descend(back)
 
 
 def _descend(best: Fit) -> Identified:
