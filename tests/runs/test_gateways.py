@@ -1,5 +1,7 @@
 """Runs behind a gateway that answers from a cache."""
 
+from itertools import groupby
+
 import pytest
 
 from benchmarks.gateways.cases import Case
@@ -46,8 +48,8 @@ def test_no_echo_is_taken_for_an_operator(behind, cache):
     assert [run.id for run in rig.service.history.runs()] == [entry.id]
 
 
-def test_the_doubt_is_kept_with_the_samples_and_the_design_holds_across_it(behind):
-    rig = behind(CACHES["every tag"])
+def test_the_doubt_is_kept_with_the_samples_and_the_design_holds_across_it(make_rig):
+    rig = make_rig(plant={"gateway": CACHES["every tag"]}, real_numerics=True, plc_scan=0.025)
     rig.loop["Tune.Start"] = True
     result, doubt = ended(rig).result, rig.service.history.record(rig.entry.id).timing_doubt
     assert -1.6 * POLL <= doubt < -POLL / 2
@@ -115,6 +117,16 @@ def test_the_echo_of_an_output_that_is_written_itself_does_not_end_manual(behind
     rig.loop["Tune.Abort"] = True
     assert (ended(rig).code, rig.violations()) == ("aborted", [])
     assert rig.seen.mode_changes[-1].output_after == pytest.approx(50, abs=0.3)
+
+
+def test_a_level_that_returns_after_the_echo_is_not_recorded_as_a_move(behind):
+    keys, plant = keys_and_plant(SITE["schneider-pidff"])
+    rig = behind({"*": ALWAYS_FLIPS}, keys, **plant)
+    rig.press("Start")
+    output = rig.service.history.record(ended(rig).id).output
+    levels = [level for level, _ in groupby(output.round(3).tolist())]
+    assert len(levels) > 6
+    assert not [level for level, later in zip(levels[:6], levels[2:], strict=False) if level == later]
 
 
 def test_a_change_of_mode_just_before_the_start_stands(behind):

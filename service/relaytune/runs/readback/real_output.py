@@ -17,6 +17,7 @@ class RealOutput:
     def __init__(self, io: LoopIo, origin: float, time: float) -> None:
         self._io = io
         self._moves = [(time, origin)]  # the one that it was last seen to reach, and those since
+        self._left: list[float] = []  # levels that an echo has passed, and that the next poll may bring back
         self._band = io.access.guard.band(origin)
         self._value = origin
         self._read_at = self._changed_at = self._followed_at = time
@@ -75,7 +76,7 @@ class RealOutput:
         due = KEPT_AFTER * io.allowance.scan if self.is_prompt else io.allowance.patience
         if io.same_output(value, self.asked) or self._read_at - self._moves[-1][0] > due:
             return value
-        answered = self._changed_at > self._moves[-1][0] and not self._is_at(value, self._levels)
+        answered = self._changed_at > self._moves[-1][0] and not self._is_at(value, self._levels + self._left)
         near = abs(value - self.asked) <= self._slack
         return value if answered and (near or not self.is_late) else self.asked
 
@@ -97,6 +98,8 @@ class RealOutput:
             self._followed_at = time
         self._note_stray(time, output, [*own, *self._levels])
         if reached:
+            if reached[-1] and io.output_is_written:
+                self._left = [*self._left, *self._levels[: reached[-1]]][-_FEW_MOVES:]
             del moves[: reached[-1]]
         elif gap <= self._slack and output != self._value:
             del moves[:-1]
