@@ -58,6 +58,31 @@ def test_the_journal_brings_the_setpoint_back(make_rig, moment):
     assert (ended(rig).code, rig.loop["SP"], rig.loop.mode) == ("interrupted", 60, "auto")
 
 
+def after_a_late_request_for_manual(rig, setpoint):
+    rig.network.hold_write_to = ("Manual", 12)
+    rig.press("Start")
+    rig.until(lambda: "may still land" in rig.loop["Tune.Message"])
+    rig.loop["SP"] = setpoint
+    message = ended(rig).message
+    rig.wait(1)
+    assert [change.mode for change in rig.seen.mode_changes] == ["manual", "auto"]
+    return message
+
+
+@pytest.mark.parametrize("gateway", [{}, CACHES["setpoint"], CACHES["every tag"]])
+@pytest.mark.parametrize("setpoint", [60, 61])
+def test_a_late_request_for_manual_does_not_cost_the_setpoint(make_rig, gateway, setpoint):
+    rig = make_rig({"TIC101": TRACKS}, TRACKS | {"gateway": gateway}, plc_scan=0.025)
+    after_a_late_request_for_manual(rig, setpoint)
+    assert rig.loop["SP"] == setpoint
+
+
+def test_without_the_key_the_message_tells_where_it_has_left_the_setpoint(make_rig):
+    rig = make_rig(plant=TRACKS | {"gateway": CACHES["every tag"]})
+    message = after_a_late_request_for_manual(rig, 60)
+    assert f"The setpoint is {rig.loop['SP']:.6g}, and was 60." in message
+
+
 @pytest.mark.parametrize(
     ("plant", "changes", "code"),
     [

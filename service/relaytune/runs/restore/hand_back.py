@@ -48,7 +48,7 @@ class HandBack:
         await self._persist(lambda: self._attempt(coefficients))
         if self._io.unanswered:
             put_back = self._journal.point.old if coefficients and not self.outcome.tuning_is_theirs else {}
-            late_writes = LateWrites(self._io, self._run_log, put_back)
+            late_writes = LateWrites(self._held_loop, put_back)
             await self._persist(lambda: late_writes.outwait(self._alarm))
         self._journal.restoring, self._held_loop.handed_back_at = False, clock()
 

@@ -1,12 +1,14 @@
 """A write that got no answer can land after the restore, for as long as its session lives."""
 
 import asyncio
+from collections import deque
 from collections.abc import Callable
 
 from relaytune.plc.values import TagValue, Values, number, same
+from relaytune.runs.hold.held_loop import HeldLoop
 from relaytune.runs.hold.mode_change import change_mode
-from relaytune.runs.loop_io import LoopIo
-from relaytune.runs.run_log import RunLog
+from relaytune.runs.restore.setpoint_return import INPUT, return_setpoint
+from relaytune.store.journal import ANY_DISTANCE
 from relaytune.support.clock import clock
 
 _SLOWEST_POLL = 0.2
@@ -15,14 +17,16 @@ Writes = set[tuple[str, TagValue]]
 
 
 class LateWrites:
-    def __init__(self, io: LoopIo, run_log: RunLog, put_back: Values) -> None:
+    def __init__(self, held_loop: HeldLoop, put_back: Values) -> None:
         """`put_back` are the coefficients that the restore has written, if any."""
-        self._io = io
+        self._held_loop = held_loop
+        self._io = io = held_loop.io
         self._put_back = put_back
-        self._run_log = run_log
+        self._run_log = held_loop.run_log
         self._block = io.loop.block
         self._roles = list(dict.fromkeys([*self._block.mode_roles, *dict(io.unanswered)]))
         self._settled: Values = {}
+        self._setpoints: deque[tuple[float, float]] = deque()  # the first is older than any cache
 
     async def outwait(self, alarm: Callable[[str], None]) -> None:
         """Takes each back as it lands. Returns when none is left that could do harm."""
@@ -37,10 +41,30 @@ class LateWrites:
         waiting = True
         while waiting and (late := self._harmful()):
             alarm("Restored, but a write that got no answer may still land. Watching.")
+            await self._see_setpoint()
             await asyncio.sleep(min(io.loop.settings.scan, _SLOWEST_POLL))
             waiting = clock() < io.unanswered_until
             await self._take_back(late, await io.look(self._roles))
+        await return_setpoint(self._held_loop, rollback_may_follow=False)
         io.unanswered.clear()
+
+    async def _see_setpoint(self) -> None:
+        """An operator may set another while this waits."""
+        io, seen = self._io, self._setpoints
+        if io.has(INPUT) and INPUT in (values := await io.glance([INPUT])) and not io.stale([INPUT]):
+            seen.append((clock(), number(values, INPUT)))
+        while len(seen) > 1 and seen[1][0] < clock() - io.allowance.stale_time:
+            seen.popleft()
+
+    def _note_tracking(self) -> None:
+        """One scan in manual is enough for a setpoint to follow the PV."""
+        watch, journal = self._held_loop.setpoint_watch, self._held_loop.journal
+        if watch is None or watch.is_fixed:
+            return
+        watch.since = clock()
+        journal.note(setpoints=(watch.stood,), setpoint_slack=ANY_DISTANCE)
+        if self._io.has(INPUT) and journal.point.setpoint is None:
+            journal.note(setpoint=self._setpoints[0][1] if self._setpoints else watch.stood)
 
     def _harmful(self) -> Writes:
         in_manual = self._block.mode(self._settled) == "manual"
@@ -72,7 +96,13 @@ class LateWrites:
             self._io.access.guard.grant(number(settled, "manual_output"))  # it may be an operator's
         if "setpoint_input" in settled:
             self._io.access.guard.grant_setpoint(*[number(settled, "setpoint_input")] * 2)
+        asked_mode = bool(settled.keys() & set(self._block.request_roles))
+        if asked_mode and mode != "manual":
+            self._note_tracking()
         await self._io.write(settled)
-        if mode and settled.keys() & set(self._block.request_roles):
+        if mode and asked_mode:
             await change_mode(self._io, mode)
+            roles = self._block.mode_roles
+            await self._io.watch_for(roles, lambda _: not self._io.unconfirmed(roles))
+            await return_setpoint(self._held_loop, rollback_may_follow=False)
         self._io.unanswered -= landed
