@@ -21,7 +21,7 @@ from benchmarks.faults.witness import PHASES
 
 _FOR_EVER = 1e6  # s between polls
 _HANDING_BACK = 4 * RESPONSE_TIME  # s: time to notice, and to write without waiting for a read-back
-_BEFORE_THE_RELAY = ("idle", "checking", "taking", "rest", "soft start")
+_BEFORE_THE_RELAY = ("checking", "taking", "rest", "soft start")
 
 
 @contextmanager
@@ -80,8 +80,9 @@ async def server_stands_by(change: dict[str, Any], *cases: Case) -> None:
     for case in cases:
         if struck_in(case, _BEFORE_THE_RELAY):  # a proposal whose accept is refused goes on waiting
             case.require(case.tuning == case.found_tuning, f"tuned through a standby: {case.answer}")
-        if case.strike and case.strike.phase == "idle" and not case.strike.answer:
-            case.require(not any(each.acts_on_loop for each in case.witness.requests), "tested on a standby")
+        if case.strike and case.strike.phase == "idle":  # before a run, or just after one that has tuned it
+            since = case.witness.requests[case.strike.request :]
+            case.require(not any(each.acts_on_loop for each in since), "acted on the loop through a standby")
 
 
 FAULTS = [
