@@ -126,3 +126,14 @@ def test_gpc_in_rst_form_makes_the_moves_of_a_receding_horizon():
     forced = np.array([predicted(pvs, moves, plan) - free for plan in np.eye(horizon)]).T
     best = np.linalg.solve(forced.T @ forced + weight * np.eye(horizon), forced.T @ (1.0 - free))
     assert s.sum() - s @ pvs[: len(s)] - r1[1:] @ moves[: len(r1) - 1] == pytest.approx(best[0])
+
+
+@pytest.mark.parametrize("vanishing", [1e-12, 6e-40, 1e-200])
+@pytest.mark.parametrize("den", [(1.0,), (3.0, 1.0), (2.0, 1.0, 0.0)])
+def test_a_lag_that_has_shrunk_to_nothing_is_sampled_as_none(vanishing, den):
+    omega = np.array([0.1, 1.0, 3.0])
+    plain, lagged = (
+        sample(Model(num=(2.0,), den=tuple(each), delay=0.4), 1.0).response(omega)
+        for each in (den, np.polymul(den, (vanishing, 1.0)))
+    )
+    assert lagged == pytest.approx(plain, rel=1e-3)

@@ -54,6 +54,8 @@ def sampled_roots(polynomial: tuple[float, ...], h: float) -> Complexes:
 def _step_response(model: Model, h: float, first: float, count: int) -> Floats:
     """Without the delay, at `first`, `first` + 1, ... samples."""
     den = np.trim_zeros(np.array(model.den), "f")
+    while len(den) > len(model.num) and abs(den[0]) < _NEGLIGIBLE * h * abs(den[1]):
+        den = den[1:]  # a lag that a fit has driven to nothing would overflow the exponential
     order = len(den) - 1
     num = np.concatenate([np.zeros(order + 1), model.num])[-order - 1 :]
     to_samples = h ** np.arange(order + 1) / den[0]
