@@ -6,7 +6,7 @@ from threadpoolctl import ThreadpoolController
 from relaytune.support.value import Floats
 from relaytune.tuning.classic.assess import assess_classic, verify_classic
 from relaytune.tuning.closed_loop.instrument import second_opinion
-from relaytune.tuning.closed_loop.screening import screen
+from relaytune.tuning.closed_loop.screening import Screened, screen
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.datatypes.result import Effects, Reason, Result
@@ -43,7 +43,8 @@ def assess(record: Record, goal: Goal) -> Result:
             if screened.refusal:
                 return Result.refusal(screened.refusal)
             goal, assumed = with_limits(goal, record)
-            result = screened.placed((_classic if goal.method == "classic" else _auto)(screened.record, goal))
+            result = _classic(screened.record, goal) if goal.method == "classic" else _auto(screened, goal)
+            result = screened.placed(result)
     except (ArithmeticError, ValueError):  # a singular matrix, or a model that is not finite
         return Result.refusal(_NO_MODEL)
     return result.noted(*assumed) if result.accepted else result
@@ -105,15 +106,15 @@ def _classic(record: Record, goal: Goal) -> Result:
     return result.refused(reason) if reason else with_design_notes(result, witnesses, goal, evidence)
 
 
-def _auto(record: Record, goal: Goal) -> Result:
-    result, fit = modelled(record)
+def _auto(screened: Screened, goal: Goal) -> Result:
+    result, fit = modelled(screened.record)
     if result.model is None:
         return result
-    second = second_opinion(fit, record)
+    second = second_opinion(fit, screened.record)
     quick = quick_level(fit.model, list(result.level_models), fit.problem.samples.scan)
     result = result.model_copy(
         update={
-            "alternatives": (*quick, *result.alternatives, *second.models),
+            "alternatives": (*quick, *result.alternatives, *second.models, *screened.rivals),
             "level_models": (*quick, *result.level_models),
             "checks": result.checks + second.checks,
         }

@@ -3,6 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.automatic.week import once_a_second, operate
+from benchmarks.field.loops import draw
+from benchmarks.field.scoring import score
 from relaytune.tuning.assess import assess, fitted_pv
 from relaytune.tuning.closed_loop.screening import informative_part, screen
 from relaytune.tuning.closed_loop.setpoint_moves import SetpointMoves
@@ -80,6 +83,13 @@ def test_backlash_that_swallows_kicks_is_followed_between_the_stretches():
 
     assert len(joined.spliced.spans) == 6
     assert error(joined.record.output) < 0.4 * error(joined.spliced.record.output)
+
+
+def test_the_design_holds_without_a_backlash_that_only_just_fits_better():
+    """This oven has none. With the one that fits best, its lags seem a third shorter."""
+    loop = once_a_second(draw("oven", 4242, 6))
+    pid = assess(operate(loop), Goal(controller="pid")).pid
+    assert score(loop, (pid.kp, pid.ti, pid.td, pid.tf)).peak < 2
 
 
 def test_the_valve_stays_where_a_move_long_ago_has_left_it():

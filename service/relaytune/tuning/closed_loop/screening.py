@@ -17,6 +17,7 @@ from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.datatypes.result import Reason, Result
 from relaytune.tuning.estimation.least_squares import unexplained
 from relaytune.tuning.linear.controllers import Rst
+from relaytune.tuning.linear.model import Model
 from relaytune.tuning.validation.automatic import NO_TEST_SIGNAL
 from relaytune.tuning.validation.record_checks import unusable
 
@@ -48,6 +49,7 @@ class Screened:
     record: Record
     refusal: Reason | None = None
     spliced: Spliced | None = None
+    rivals: tuple[Model, ...] = ()  # that the record allowed before it was cut down to this
 
     def placed(self, result: Result) -> Result:
         """The result of the fit, as one about the whole record."""
@@ -77,7 +79,8 @@ def screen(record: Record, goal: Goal) -> Screened:
     fitted = without_fresh_noise(without_staleness(spliced.record, period or 0.0))
     if (refusal := unusable(fitted)) not in (None, NO_TEST_SIGNAL):
         return Screened(record, refusal)
-    return Screened(with_valve_position(fitted, spliced, record), spliced=spliced)
+    fitted, rivals = with_valve_position(fitted, spliced, record)
+    return Screened(fitted, spliced=spliced, rivals=tuple(rivals))
 
 
 def informative_part(record: Record, setpoint: Floats) -> Spliced | None:

@@ -15,17 +15,21 @@ from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.estimation.samples import Samples
 from relaytune.tuning.estimation.structure_search import first_fit
 from relaytune.tuning.estimation.valve import trailing
+from relaytune.tuning.linear.model import Model
 
 _SHARES = 0.4 / 1.8 ** np.arange(5)  # of the output's usual range in a stretch: the backlashes that are tried
 _FINER = 1.8 ** np.array([-1 / 3, 1 / 3])  # then about the best of them
 _WORTH_IT = 8.0  # in the fit's score: about what one more parameter costs
 
 
-def with_valve_position(joined: Record, spliced: Spliced, whole: Record) -> Record:
-    """`joined` has the rows of `spliced`. Its output is replaced only if backlash clearly fits better."""
+def with_valve_position(joined: Record, spliced: Spliced, whole: Record) -> tuple[Record, list[Model]]:
+    """`joined` has the rows of `spliced`. Its output is replaced only if backlash clearly fits better.
+
+    The fit can then no longer doubt that backlash, so the model for the least that is plausible comes along.
+    """
     parts = np.split(np.arange(len(spliced.rows)), np.flatnonzero(np.diff(spliced.rows) > 1) + 1)
     if len(parts) == 1:
-        return joined
+        return joined, []
     outputs = []
     for part in parts:
         first = int(spliced.rows[part[0]])
@@ -35,18 +39,22 @@ def with_valve_position(joined: Record, spliced: Spliced, whole: Record) -> Reco
     def record_for(backlash: float) -> Record:
         return replace(joined, output=_position(outputs, backlash, joined.initial_output))
 
+    models: dict[float, Model] = {}
+
     def score_of(backlash: float) -> float:
-        return first_fit(Samples.of(record_for(backlash) if backlash else joined)).score
+        fit = first_fit(Samples.of(record_for(backlash) if backlash else joined))
+        models[backlash] = fit.model
+        return fit.score
 
     scores = {0.0: score_of(0.0) - _WORTH_IT}
     usual_range = float(np.median([np.ptp(output) for _, output in outputs]))
     scores |= {backlash: score_of(backlash) for backlash in usual_range * _SHARES}
     if best := min(scores, key=scores.__getitem__):
         scores |= {backlash: score_of(backlash) for backlash in best * _FINER}
-        # More backlash means a higher gain, which is the safe side.
-        plausible = min(scores.values()) + _WORTH_IT
-        return record_for(max(backlash for backlash, score in scores.items() if score < plausible))
-    return joined
+        plausible = [each for each, score in scores.items() if score < min(scores.values()) + _WORTH_IT]
+        # More backlash means a higher gain where a loop turns unstable, and less means longer lags.
+        return record_for(max(plausible)), [models[min(plausible)]] if len(plausible) > 1 else []
+    return joined, []
 
 
 def _remembered(output: Floats) -> Floats:
