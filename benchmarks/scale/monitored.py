@@ -53,7 +53,7 @@ def _site(loops, plcs, keys, apart):
 
 
 async def _test_on_each_server(site):
-    tested = list(site.loops.values())[: len(site.simulators)]
+    tested = list(site.loops.values())[: len(site.plcs)]
     scans, _, most = await watch_tests(site, asyncio.gather(*map(run_test, tested)))
     runs = [site.history.runs(loop.name)[0] for loop in tested]
     return [
