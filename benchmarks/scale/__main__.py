@@ -11,7 +11,7 @@ from benchmarks.scale.crowd import crowd, jostled
 from benchmarks.scale.discovery import discovery
 from benchmarks.scale.endurance import endurance
 from benchmarks.scale.idle import idle
-from benchmarks.scale.monitored import monitored, monitored_apart, stored, unmonitored
+from benchmarks.scale.monitored import monitored, stored, unmonitored
 from benchmarks.scale.subscribed import subscribed
 from benchmarks.scale.switch import switch
 
@@ -19,7 +19,7 @@ LOADS = {
     load.__name__: load
     for load in (
         *(idle, subscribed, crowd, jostled, switch, endurance, discovery),
-        *(monitored, monitored_apart, unmonitored, stored),
+        *(monitored, unmonitored, stored),
     )
 }
 

@@ -19,8 +19,8 @@ _WARM_UP = 130  # s, until there are enough samples for a judgement to cost what
 _PIECE, _DAY = 300, 86400
 
 
-async def monitored(loops=1000, plcs=10, seconds=120, apart=False):
-    async with _site(loops, plcs, "[monitor]", apart) as site:
+async def monitored(loops=1000, plcs=10, seconds=120):
+    async with _site(loops, plcs, "[monitor]") as site:
         await asyncio.sleep(_WARM_UP)
         cpu = await cpu_percent(site, seconds, ["/metrics", "/api/health"], 15)
         memory, health = site.megabytes(), json.loads(await site.get("/api/health"))
@@ -36,20 +36,15 @@ async def monitored(loops=1000, plcs=10, seconds=120, apart=False):
         ]
 
 
-async def monitored_apart():
-    """The same, with a core for the simulated PLCs alone, as real ones have their own processors."""
-    return await monitored(apart=True)
-
-
 async def unmonitored(loops=1000, plcs=10):
     """The same tests with no monitoring, to compare."""
-    async with _site(loops, plcs, "", apart=False) as site:
+    async with _site(loops, plcs, "") as site:
         return await _test_on_each_server(site)
 
 
-def _site(loops, plcs, keys, apart):
+def _site(loops, plcs, keys):
     tables = [KINDS[number % len(KINDS)] for number in range(loops)]
-    return open_site(tables, plcs, f"scan = {SCAN}\n{keys}", plc_scan=SCAN, apart=apart)
+    return open_site(tables, plcs, f"scan = {SCAN}\n{keys}", plc_scan=SCAN)
 
 
 async def _test_on_each_server(site):

@@ -50,8 +50,12 @@ class Site:
             return await response.text()
 
     async def metrics(self):
-        """By name, with the label values after it: relaytune_loops:idle."""
-        families = text_string_to_metric_families(await self.get("/metrics"))
+        """By name, with the label values after it: relaytune_loops:idle. Not those of single loops.
+
+        To parse thousands of lines would stall the simulated PLCs, which share this process.
+        """
+        lines = (await self.get("/metrics")).splitlines(keepends=True)
+        families = text_string_to_metric_families("".join(line for line in lines if 'loop="' not in line))
         return {
             ":".join([sample.name, *sample.labels.values()]): sample.value
             for family in families

@@ -120,6 +120,15 @@ async def samples(serve, status):
     return [sample for family in text_string_to_metric_families(text) for sample in family.samples]
 
 
+async def test_a_long_family_of_metrics_is_written_whole_under_one_heading(serve, status):
+    names = [f"plc{number}" for number in range(250)]
+    status.links.update(dict.fromkeys(names, status.links["mill"]))
+    text = (await fetch(await serve() + "metrics")).content_text
+    for family in ("relaytune_plc_connected", "relaytune_plc_connections_total"):
+        assert text.count(f"# TYPE {family} ") == text.count(f"# HELP {family} ") == 1
+        assert re.findall(rf'^{family}{{plc="(plc\d+)"}} ', text, re.MULTILINE) == names
+
+
 def test_metrics(samples):
     values = {(sample.name, *sample.labels.values()): sample.value for sample in samples}
     assert all(name.startswith("relaytune_") for name, *_ in values)

@@ -1,5 +1,7 @@
 """The health probes and the Prometheus metrics."""
 
+import asyncio
+import copy
 from collections import Counter
 from collections.abc import Iterator
 from itertools import accumulate
@@ -13,6 +15,7 @@ from relaytune.service.status import LATENESS_BOUNDS, Status
 from relaytune.store.run_entry import State
 
 _OUTCOMES = (State.DONE, State.REFUSED, State.ABORTED)
+_AT_ONCE = 100  # samples: a thousand watched loops take long enough to write to make a scan late
 
 
 def operation_routes(status: Status) -> list[web.RouteDef]:
@@ -28,9 +31,28 @@ def operation_routes(status: Status) -> list[web.RouteDef]:
         return web.Response(text=f"{hindrance or 'ok'}\n", status=503 if hindrance else 200)
 
     async def metrics(_: web.Request) -> web.Response:
-        return web.Response(body=generate_latest(registry), headers={hdrs.CONTENT_TYPE: CONTENT_TYPE_LATEST})
+        body = b"".join([await _written(family) for family in list(registry.collect())])
+        return web.Response(body=body, headers={hdrs.CONTENT_TYPE: CONTENT_TYPE_LATEST})
 
     return [web.get("/healthz", alive), web.get("/readyz", ready), web.get("/metrics", metrics)]
+
+
+async def _written(family: Metric) -> bytes:
+    text = generate_latest(_Samples(family, 0))
+    for first in range(_AT_ONCE, len(family.samples), _AT_ONCE):
+        await asyncio.sleep(0)
+        _help, _type, samples = generate_latest(_Samples(family, first)).split(b"\n", 2)
+        text += samples
+    return text
+
+
+class _Samples(Collector):
+    def __init__(self, family: Metric, first: int) -> None:
+        self._family = copy.copy(family)
+        self._family.samples = family.samples[first : first + _AT_ONCE]
+
+    def collect(self) -> Iterator[Metric]:
+        yield self._family
 
 
 def _hindrance(status: Status) -> str | None:
