@@ -77,6 +77,11 @@ def _release(case: Case, requests: Sequence[Request]) -> float:
     """When the test let go of the loop, or the mode changed without it."""
     assert case.strike
     times = [change.time for change in case.witness.mode_changes if change.time > case.strike.time]
+    if case.found_mode == "manual" and case.setup.guard != "none" and case.loop["Guard.Tripped"]:
+        # No change of mode shows that the guard has put the output back.
+        (low, high), witness = case.setup.pv_bounds, case.witness
+        beyond = (scan for scan in witness.scans if not low <= scan.pv <= high)
+        times += [scan.time for scan in beyond if abs(scan.output - witness.origin) <= SAME_OUTPUT]
     return min(times + [each.time for each in requests if _releases(case, each)], default=case.loop.time)
 
 
