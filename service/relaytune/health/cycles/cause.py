@@ -1,5 +1,7 @@
 """Weighs the evidence on why a loop cycles. A false alarm pulls a valve, so doubt is called doubt."""
 
+from functools import cached_property
+
 import numpy as np
 
 from relaytune.health.cycles.detection import Cycle, cycle_near
@@ -73,8 +75,12 @@ class Cycling:
             evidence |= {"period": found.period, "amplitude": found.amplitude, "cycles": cycle.count}
             evidence |= {"persistence": cycle.persistence, "amplitude_spread": cycle.modulation}
         if code == "sticking_valve":
-            evidence["stiction"] = stiction_of(self._stretch.output)
+            evidence["stiction"] = self._stiction
         return Finding(code=code, message=f"{seen} {cause}", advice=advice, evidence=evidence)
+
+    @cached_property
+    def _stiction(self) -> float:
+        return stiction_of(self._stretch.output)
 
     def _is_hunting(self, code: str, signs: Signs) -> bool:
         """Every sound valve's dead band makes a loop hunt a little, which is no finding."""
@@ -89,10 +95,9 @@ class Cycling:
         if slips < SURE_SLIPS and self._follows_setpoint(cycle):
             return _outside("Its setpoint swings with the same period.", "Look at the loop that sets it.")
         if self._sticks:
-            stiction = stiction_of(self._stretch.output)
             return (
                 "sticking_valve",
-                f"The valve seems to stick until the output has moved by about {stiction:.2g}.",
+                f"The valve seems to stick until the output has moved by about {self._stiction:.2g}.",
                 _SERVICE_THE_VALVE,
             )
         rounded = max(shape.triangular_output, shape.triangular_pv) < ROUNDED and slips < SOME_SLIPS
