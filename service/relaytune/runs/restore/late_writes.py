@@ -72,7 +72,7 @@ class LateWrites:
             *self._block.request_roles,
             *self._block.coefficient_roles,
             "guard_enable",
-            "setpoint_input",
+            INPUT,
         }
         return {
             (role, value)
@@ -94,8 +94,8 @@ class LateWrites:
         self._run_log.audit("Took back a late write", settled, dict(landed))
         if "manual_output" in settled:
             self._io.access.guard.grant(number(settled, "manual_output"))  # it may be an operator's
-        if "setpoint_input" in settled:
-            self._io.access.guard.grant_setpoint(*[number(settled, "setpoint_input")] * 2)
+        if INPUT in settled:
+            self._io.access.guard.grant_setpoint(*[number(settled, INPUT)] * 2)
         asked_mode = bool(settled.keys() & set(self._block.request_roles))
         if asked_mode and mode != "manual":
             self._note_tracking()
