@@ -110,6 +110,14 @@ class Loop:
         self._stuck_end = self.time + seconds
         self.process.stuck = seconds > 0
 
+    def restart(self) -> None:
+        """As after a download or a power cycle: the mode and the settings are retentive, the rest is not."""
+        self.catch_up()
+        lost = [tag for tag in self.tags if tag.startswith("Tune.") or tag == "Guard.Tripped"]
+        self.values.update({tag: self.tags[tag].initial for tag in lost})
+        if self._guard:
+            self._guard = WiredGuard(self.block)
+
     def change_process(self, **changes: Any) -> None:
         """For example `change_process(gain=4.0, delay=0.8)`."""
         self.catch_up()

@@ -1,4 +1,4 @@
-"""Faults in the middle of runs, against the service as a real process, judged from inside the PLC.
+"""Faults in the middle of runs, against the service as a real or a simulated process, judged from the PLC.
 
-Nothing here imports relaytune, but for the launcher that cripples it.
+The faults and the rules import nothing of relaytune.
 """

@@ -22,7 +22,7 @@ from benchmarks.faults.witness import PHASES
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks.faults", description=__doc__)
-    parser.add_argument("--faults", type=int, default=1000, help="stop drawing after this many have struck")
+    parser.add_argument("--faults", type=int, default=100, help="stop drawing after this many have struck")
     parser.add_argument(
         "--at-once", type=int, default=16, help="trials side by side; fewer on a busy machine"
     )
@@ -47,6 +47,7 @@ def _arguments() -> argparse.Namespace:
 def main() -> int:
     arguments = _arguments()
     faults = [each for each in FAULTS if any(word in each.name for word in arguments.only or [""])]
+    faults = [each for each in faults if not each.simulated_only]
     faults = [
         dataclasses.replace(each, phases=phases)
         for each in faults

@@ -2,10 +2,12 @@
 
 import asyncio
 import random
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, NamedTuple
 
 from benchmarks.faults.setups import PLC_SCAN, SAME_OUTPUT, SAME_SETPOINT, Setup
@@ -20,6 +22,7 @@ _FLAGS = ("Guard.Enable", "Guard.RelayOn", "Tune.Start", "Tune.Abort", "Tune.Acc
 _STALE_MANUAL_OUTPUT = 20.0
 _READING_A_PROPOSAL = 0.6
 _NOTICING = 3.0
+_LONGEST_AMONG_OTHERS = 15.0  # s, for a fault that would last as long as the run
 
 
 class Answer(NamedTuple):
@@ -46,12 +49,13 @@ class Case:
         self.plc = site.plc_of(setup)
         self.loop = self.plc.simulator.loops[setup.name]
         self.answers: list[Answer] = []
-        self.strike: Strike | None = None
+        self.pressed = ""  # the latest button
+        self.strikes: list[Strike] = []
+        self.has_one_fault = True  # among others, a fault has no response of its own to expect
         self.takeover: Takeover | None = None
         self.broken: list[str] = []
         self.latency: tuple[int, float] | None = None  # of an abort: samples read, and scans gone by
-        self.crossed = False  # the operator's change and a write of the service passed each other
-        self.setpoint_left = False  # where it had tracked to, since it might have been an operator's
+        self.excused: set[str] = set()  # the exceptions to the rules that it needed
         self.mixed_for = 0.0  # s, of a write in automatic that the PLC took in pieces
         self.peaks: list[float] = []  # of each tuning that the service wrote, on the true process
         self.tested_process = self.loop.config.process  # tunings are scored on it, unless it changes later
@@ -78,13 +82,15 @@ class Case:
                 await self._set({block.manual_output_tag: _STALE_MANUAL_OUTPUT})
         await asyncio.sleep(self.setup.cache.oldest)
         self.found_tuning = self.tuning
-        self.witness = Witness(loop, self.setup.vendor)
+        self.witness = Witness(
+            loop, self.setup.vendor, partial(self.site.service.has_journal, self.setup.name)
+        )
         self.first_log_line = len(self.site.service.log)
-        self.began = datetime.now(UTC)
+        self.began = datetime.fromtimestamp(time.time(), UTC)
 
     def conclude(self) -> None:
         self.witness.close()
-        self.ended = datetime.now(UTC)
+        self.ended = datetime.fromtimestamp(time.time(), UTC)
         self.final_tuning = self.tuning
         process, theirs = self.tested_process, self.takeover.tags if self.takeover else {}
         if self.loop.process.config == process:
@@ -135,9 +141,28 @@ class Case:
         later = self.answers[self.strike.answer if self.strike else 0 :]
         return later[0] if later else Answer("", self.state, self.loop["Tune.Message"])
 
+    @property
+    def strike(self) -> Strike | None:
+        return self.strikes[0] if self.strikes else None
+
     def note_strike(self, fault: str) -> None:
         witness = self.witness
-        self.strike = Strike(fault, witness.phase, self.loop.time, len(witness.requests), len(self.answers))
+        self.strikes.append(
+            Strike(fault, witness.phase, self.loop.time, len(witness.requests), len(self.answers))
+        )
+
+    def lie_in_wait(self) -> Callable[[], None]:
+        """A fault that has just begun does not count until it calls what this returns."""
+        return partial(self.note_strike, self.strikes.pop().fault)
+
+    @property
+    def acting_tags(self) -> list[str]:
+        """All by which a client can change what the loop does."""
+        loop, witness = self.loop, self.witness
+        guard = [tag for tag in loop.tags if tag.startswith("Guard.") and tag != "Guard.Heartbeat"]
+        moved = (loop.block.manual_output_tag, witness.setpoint_tag)
+        tags = (*self.setup.vendor.requests, *moved, *guard, *self.committed(self.tuning))
+        return [tag for tag in tags if loop.tags[tag].writable]
 
     def take_over(self, tags: dict[str, Any], mode: str | None = None) -> None:
         self.takeover = Takeover.make(self.witness, tags, mode)
@@ -148,7 +173,7 @@ class Case:
         return self.takeover.deviation if self.takeover else self.witness.largest_deviation
 
     def require(self, holds: object, otherwise: str) -> None:
-        if not holds:
+        if self.has_one_fault and not holds:
             self.broken.append(otherwise)
 
     @contextmanager
@@ -176,15 +201,20 @@ class Case:
             self.finished = True
 
     async def over(self) -> None:
-        await until(lambda: self.finished, "the run to end")
+        """One fault may keep the service from recovering from another, so among others it ends sooner."""
+        if self.has_one_fault:
+            await until(lambda: self.finished, "the run to end")
+        else:
+            await comes_true(lambda: self.finished, _LONGEST_AMONG_OTHERS)
 
     async def press(self, button: str) -> Answer:
         await self.served()
         witness, tag = self.witness, f"Tune.{button}"
         since = len(witness.requests)
-        self.loop[tag] = True
-        await until(lambda: witness.written(tag, since), f"{tag} to be cleared")
-        since = witness.requests.index(witness.written(tag, since)[0], since)
+        self.loop[tag], self.pressed = True, button
+        await until(lambda: not self.loop[tag], f"{tag} to be cleared")
+        if cleared := witness.written(tag, since):  # and not lost in a restart of the PLC
+            since = witness.requests.index(cleared[0], since)
         await comes_true(lambda: witness.written("Tune.Message", since), _NOTICING)
         await self.settled()
         self.answers.append(Answer(button, self.state, self.loop["Tune.Message"]))

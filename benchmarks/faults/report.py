@@ -1,5 +1,6 @@
 """The campaign's figures, as Markdown."""
 
+import math
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -7,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from benchmarks.faults.campaign import Campaign
 from benchmarks.faults.case import Case
 from benchmarks.faults.gateways import GATEWAYS
-from benchmarks.faults.rules.names import RULES, SILENCE, Violation
+from benchmarks.faults.rules.names import EXCEPTIONS, RULES, SILENCE, Violation
 from benchmarks.faults.setups import MAX_DEVIATION
 from benchmarks.faults.trial import Trial
 from benchmarks.faults.witness import PHASES
@@ -20,19 +21,34 @@ def describe(case: Case, violation: Violation) -> str:
     return f"{violation[0]}: {setup.name} ({loop}); {moment}: {violation[1]}"
 
 
-def timeline(case: Case) -> list[str]:
-    """What the PLC saw and the service logged, for whoever must find out why a rule was broken."""
+def timeline(
+    case: Case, notes: Iterable[tuple[float, str]] = (), arrivals: Sequence[float] = ()
+) -> list[str]:
+    """What the PLC saw and the service logged. Without `arrivals`, a write has the time of its scan."""
+    writes = case.witness.writes
     events = [
-        (each.time, f"{each.tag} = {str(each.value)[:100]} {each.fault or ''}")
-        for each in case.witness.requests
-        if each.is_write and each.tag not in ("Tune.Progress", "Guard.Heartbeat")
+        (time, f"write    {each.tag} = {_brief(each.value)} {each.fault or ''}")
+        for time, each in zip(arrivals or [each.time for each in writes], writes, strict=True)
+        if each.tag != "Tune.Progress"
     ]
-    events += [(each.time, f"-> {each}") for each in case.witness.mode_changes]
-    events += [(each.time, f"** {each}") for each in (case.strike, case.takeover) if each]
-    seen = [f"{time:8.2f}  {text}" for time, text in sorted(events, key=lambda event: event[0])]
+    events += [
+        (each.time, f"mode     {each.mode}, output {each.output_before:.6g} -> {each.output_after:.6g}")
+        for each in case.witness.mode_changes
+    ]
+    events += [(each.time, f"FAULT    {each.fault}, in {each.phase}") for each in case.strikes]
+    if takeover := case.takeover:
+        events.append((takeover.time, f"OPERATOR {takeover.mode or ''} {takeover.tags}"))
     log = case.site.service.log[case.first_log_line :]
-    mine = [line for line in log if case.setup.name == line.get("loop") or case.plc.name == line.get("plc")]
-    return seen + [f"     log  {line['level']}: {line['event']}" for line in mine]
+    events += [
+        (line.get("time", math.inf), f"log      {line['level']}: {line['event']}")
+        for line in log
+        if case.setup.name == line.get("loop") or case.plc.name == line.get("plc")
+    ]
+    return [f"{time:8.3f}  {text}" for time, text in sorted([*events, *notes], key=lambda event: event[0])]
+
+
+def _brief(value: object) -> str:
+    return f"{value:.7g}" if isinstance(value, float) else str(value)[:100]
 
 
 def summary(campaign: Campaign, seconds: float) -> str:
@@ -44,41 +60,26 @@ def summary(campaign: Campaign, seconds: float) -> str:
     broken = Counter(rule for trial in campaign.trials for _, (rule, _) in trial.violations)
     broken[SILENCE] += len(campaign.crashes)
     phases = Counter(trial.cases[0].strike.phase for trial in struck if trial.cases[0].strike)
-    takeovers = [case for case in cases if case.takeover]
-    mixed = [case.mixed_for for case in everyone if case.mixed_for]
-    excused = [
-        (
-            "operator's change crossed a write in flight",
-            f"{sum(case.crossed for case in takeovers)} of {len(takeovers)}",
-        ),
-        (
-            "setpoint tracked until the guard handed back, and was reported",
-            sum(case.setpoint_left for case in cases),
-        ),
-        (
-            "write in automatic that the PLC took in pieces",
-            f"{len(mixed)}, for {max(mixed, default=0):.2f} s at most",
-        ),
-    ]
+    excused = Counter(name for case in everyone for name in case.excused)
     parts = [
         f"Seed {campaign.seed}: {len(struck)} faults struck {len(cases)} loops in {seconds:.0f} s, beside "
         f"{bystanders} runs of bystanders. {missed} more never came to bite, and are not counted. "
         f"The machine held the PLCs' servers up for {campaign.longest_stall:.2f} s at most.",
-        _table(("What no client can avoid", "Cases"), excused),
-        _table(("Rule broken", "Cases"), [(rule, broken[rule]) for rule in RULES]),
-        _table(
+        table(("Exception", "Cases"), [(name, excused[name]) for name in EXCEPTIONS]),
+        table(("Rule broken", "Cases"), [(rule, broken[rule]) for rule in RULES]),
+        table(
             ("Fault", "Struck", "Broken", "Samples to abort", "Scans to abort", "PV past limit", "Worst PV"),
             [
                 _row(fault.name, [trial for trial in struck if trial.fault is fault])
                 for fault in campaign.faults
             ],
         ),
-        _table(
+        table(
             ("Gateway", "Tunings written", "Median peak", "Highest peak"),
             [_peak_row(name, everyone) for name in GATEWAYS],
         ),
-        _table(("Phase", "Faults"), [(phase, phases[phase]) for phase in PHASES]),
-        _table(
+        table(("Phase", "Faults"), [(phase, phases[phase]) for phase in PHASES]),
+        table(
             ("Loop", "Struck"), sorted(Counter(trait for case in cases for trait in _traits(case)).items())
         ),
     ]
@@ -109,5 +110,5 @@ def _peak_row(gateway: str, cases: Sequence[Case]) -> tuple[object, ...]:
     return (gateway, len(peaks), *(f"{of(peaks):.2f}" if peaks else "" for of in (statistics.median, max)))
 
 
-def _table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in (head, ["---"] * len(head), *rows))

@@ -4,30 +4,21 @@ import asyncio
 import contextlib
 import json
 import os
+import resource
 import shutil
 import signal
 import sys
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from benchmarks.faults.host import Finished, Host
 from benchmarks.faults.waiting import until
 
 _ROOT = Path(__file__).parents[2]
 # Root may write to a read-only folder, unless it gives that right up.
 _AS_A_USER = ("setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override")
 PERMISSIONS_BITE = os.geteuid() != 0 or shutil.which("setpriv") is not None
-
-
-@dataclass(frozen=True)
-class Finished:
-    status: int
-    out: str
-    err: str
-
-    @property
-    def json(self) -> Any:
-        return json.loads(self.out)
 
 
 async def launch(*arguments: object, module: str = "relaytune") -> asyncio.subprocess.Process:
@@ -57,10 +48,9 @@ async def _reap(process: asyncio.subprocess.Process) -> None:
         await process.communicate()
 
 
-class Service:
+class Service(Host):
     def __init__(self, config: Path, module: str = "relaytune") -> None:
-        self.config = config
-        self.log: list[dict[str, Any]] = []  # of all its lives
+        super().__init__(config)
         self._module = module
         self._process: asyncio.subprocess.Process | None = None
 
@@ -72,12 +62,6 @@ class Service:
     def pid(self) -> int:
         assert self._process
         return self._process.pid
-
-    @property
-    def tracebacks(self) -> list[str]:
-        logged = [line["exception"] for line in self.log if "exception" in line]
-        raw = "\n".join(line["event"] for line in self.log if line["level"] == "raw")
-        return logged + [f"Traceback{text}" for text in raw.split("Traceback")[1:]]
 
     async def start(self) -> None:
         earlier = len(self.log)
@@ -92,7 +76,7 @@ class Service:
         await until(serving, "the service to start")
 
     async def stop(self, number: signal.Signals = signal.SIGKILL) -> int:
-        """Returns the exit status. The log ends only when the workers have left too."""
+        """The log ends only when the workers have left too."""
         assert self._process
         with contextlib.suppress(ProcessLookupError):
             self._process.send_signal(number)
@@ -107,11 +91,41 @@ class Service:
         return await finish(await launch(name, self.config, *arguments))
 
     async def history(self) -> list[dict[str, Any]]:
-        """The oldest run first."""
         answer = await self.command("history", "--json", "--limit", 10**6)
         if answer.status:
             raise RuntimeError(f"the history cannot be read: {answer.err}")
         return [entry["run"] for entry in reversed(answer.json)]
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        os.kill(self.pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(self.pid, signal.SIGCONT)
+
+    @contextlib.contextmanager
+    def full_disk(self) -> Iterator[None]:
+        """No file of the service may grow, or be written at all."""
+        before = resource.prlimit(self.pid, resource.RLIMIT_FSIZE)
+        resource.prlimit(self.pid, resource.RLIMIT_FSIZE, (0, before[1]))
+        try:
+            yield
+        finally:
+            resource.prlimit(self.pid, resource.RLIMIT_FSIZE, before)
+
+    @contextlib.contextmanager
+    def read_only_disk(self) -> Iterator[None]:
+        def allow(folders: int, files: int) -> None:
+            for path in (self.state_dir, *self.state_dir.rglob("*")):
+                with contextlib.suppress(FileNotFoundError):
+                    path.chmod(folders if path.is_dir() else files)
+
+        allow(0o555, 0o444)
+        try:
+            yield
+        finally:
+            allow(0o755, 0o644)
 
     async def _read_log(self, process: asyncio.subprocess.Process) -> None:
         assert process.stderr

@@ -1,12 +1,13 @@
 """A loop of the campaign, as the PLC has it and as the service is told of it."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 from benchmarks.faults.gateways import GATEWAYS, Gateway
 from benchmarks.faults.vendors import VENDORS, Vendor
 from plant_sim.blocks import BLOCKS
-from plant_sim.config import default_plant
+from plant_sim.config import LoopConfig, default_plant
 
 PLC_SCAN = 0.02
 SCAN = 0.04
@@ -14,11 +15,17 @@ MAX_STEP = 10.0
 MAX_DEVIATION = 6.0
 RESPONSE_TIME = 1.5
 GUARD_TIMEOUT = 2.0
+WATCH_PERIODS = 2
 MASTER_SWING = 0.3
 SAME_OUTPUT = 0.06
 SAME_SETPOINT = 1e-4
 
 _MODELS = {"heater": "TIC101", "level": "LIC102", "cooler": "TIC103", "analyser": "AIC104"}
+
+
+@lru_cache
+def _model(process: str) -> LoopConfig:
+    return default_plant().loop[_MODELS[process]]
 
 
 @dataclass(frozen=True)
@@ -77,11 +84,11 @@ class Setup:
 
     @property
     def pv_bounds(self) -> tuple[float, float]:
-        setpoint, room = self.in_plc()["setpoint"], 4.0 if self.cramped else MAX_DEVIATION
+        setpoint, room = _model(self.process).setpoint, 4.0 if self.cramped else MAX_DEVIATION
         return setpoint - room, setpoint + room
 
     def in_plc(self) -> dict[str, Any]:
-        return default_plant().loop[_MODELS[self.process]].model_dump() | {
+        return _model(self.process).model_dump() | {
             "block": self.vendor.family,
             "tags": self.vendor.tags,
             "gateway": self.cache.tables(self.vendor.family),
@@ -109,7 +116,7 @@ class Setup:
             "apply": self.apply,
             "test": self.test,
             "proposal_expiry": self.proposal_expiry,
-            "watch_periods": 2,
+            "watch_periods": WATCH_PERIODS,
         }
         if self.vendor.family not in ("generic", "rst"):
             keys |= {"block": self.block} | {

@@ -4,30 +4,52 @@ import asyncio
 import contextlib
 import hashlib
 import json
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from benchmarks.faults.host import Host
 from benchmarks.faults.service import Service
 from benchmarks.faults.setups import PLC_SCAN, Setup
 from plant_sim.config import PlantConfig
 from plant_sim.proxy import Proxy
 from plant_sim.server import Simulator
 
+if TYPE_CHECKING:
+    from benchmarks.faults.virtual.network import Network
+
+_WRITE_REQUEST = bytes.fromhex("0100a102")  # the node id that opens one, in the binary encoding
+_TYPE_OFFSET = 24
+
+
+class OpcUaProxy(Proxy):
+    def hold_write(self, tags: Collection[str], on_held: Callable[[], None]) -> None:
+        """The next write to one of these, on a channel without encryption, and all that follows it there."""
+        ids = [f"{tag}\x0d".encode() for tag in tags]  # the number of the Value attribute follows
+
+        def has_the_write(data: bytes) -> bool:
+            while size := int.from_bytes(data[4:8], "little"):
+                request, data = data[_TYPE_OFFSET:size], data[size:]
+                if request.startswith(_WRITE_REQUEST) and any(each in request for each in ids):
+                    on_held()
+                    return True
+            return False
+
+        self.hold(has_the_write)
+
 
 @dataclass(frozen=True)
 class Plc:
     name: str
     setups: Sequence[Setup]
-    simulator: Simulator
-    proxy: Proxy
+    simulator: "Simulator | Network"
+    proxy: "OpcUaProxy | Network"
 
 
 @dataclass(frozen=True)
 class Site:
-    service: Service
-    state_dir: Path
+    service: Host
     plcs: Sequence[Plc]
 
     @property
@@ -53,21 +75,22 @@ async def open_site(
                 table["security"] = {"certificate": folder / "plc.der", "private_key": folder / "plc.key"}
             plant = PlantConfig.model_validate(table)
             simulator = await stack.enter_async_context(Simulator(plant, port=0))
-            plcs.append(Plc(name, setups, simulator, await stack.enter_async_context(Proxy(simulator.port))))
-        service = Service(_write_config(folder, plcs), module)
+            proxy = await stack.enter_async_context(OpcUaProxy(simulator.port))
+            plcs.append(Plc(name, setups, simulator, proxy))
+        service = Service(write_config(folder, plcs), module)
         stack.push_async_callback(service.close)
-        if any(plc.simulator.config.security for plc in plcs):
+        if any(setup.encrypted for plc in plcs for setup in plc.setups):
             await service.command("cert")
-        yield Site(service, folder / "state", plcs)
+        yield Site(service, plcs)
 
 
-def _write_config(folder: Path, plcs: Sequence[Plc]) -> Path:
+def write_config(folder: Path, plcs: Sequence[Plc]) -> Path:
     tables: dict[str, dict[str, Any]] = {}
     for plc in plcs:
         patience = max(setup.response_time for setup in plc.setups)
         link = {"endpoint": plc.proxy.endpoint, "security": "none", "response_time": patience}
-        if security := plc.simulator.config.security:
-            fingerprint = hashlib.sha256(security.certificate.read_bytes()).hexdigest()
+        if any(setup.encrypted for setup in plc.setups):
+            fingerprint = hashlib.sha256((folder / "plc.der").read_bytes()).hexdigest()
             link |= {"security": "encrypt", "server_fingerprint": fingerprint}
         tables[f"plc.{plc.name}"] = link
         tables |= {f"loop.{setup.name}": setup.in_service(plc.name) for setup in plc.setups}

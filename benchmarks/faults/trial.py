@@ -44,7 +44,7 @@ async def run_trial(
         for case, delay in zip(cases, delays or [0.0] * len(cases), strict=True)
     ]
     try:
-        if fault and await _reached(moment, cases[0], tasks[0]):
+        if fault and await reached(moment, cases[0], tasks[0]):
             for case in cases:
                 case.note_strike(fault.name)
             await fault.act(*cases)
@@ -63,7 +63,7 @@ async def run_trial(
     return trial
 
 
-async def _reached(moment: Moment, case: Case, operating: asyncio.Task[None]) -> bool:
+async def reached(moment: Moment, case: Case, operating: asyncio.Task[None]) -> bool:
     """False if the run ended before it came to that."""
     witness = case.witness
     arrival = witness.when(lambda: witness.visits.count(moment.phase) >= moment.visit)

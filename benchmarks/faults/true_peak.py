@@ -43,11 +43,22 @@ class Controller:
         return hold * polyval(back, law.s) / polyval(back, law.r) / (1 + math.sqrt(2) * x + x**2)
 
 
+def _response(process: ProcessConfig, s: np.ndarray) -> np.ndarray:
+    plant = process.gain * (1 + process.lead * s) * np.exp(-process.delay * s) / s**process.integrating
+    return plant / math.prod(1 + lag * s for lag in process.lags)
+
+
+def ultimate_period(process: ProcessConfig) -> float:
+    """No relay makes the process swing faster than this."""
+    frequencies = np.geomspace(_LOWEST_FREQUENCY, 1e3, _FREQUENCIES)
+    phase = np.unwrap(np.angle(_response(process, 1j * frequencies) / process.gain))
+    return float(math.tau / frequencies[np.argmax(phase < -math.pi)])
+
+
 def true_peak(controller: Controller, process: ProcessConfig) -> float:
     """Infinite for an unstable loop."""
     s = 1j * np.geomspace(_LOWEST_FREQUENCY, math.pi / controller.period, _FREQUENCIES)
-    plant = process.gain * (1 + process.lead * s) * np.exp(-process.delay * s) / s**process.integrating
-    distance = 1 + controller.response(s) * plant / math.prod(1 + lag * s for lag in process.lags)
+    distance = 1 + controller.response(s) * _response(process, s)
     # Nyquist: in a stable loop, 1 + L turns back just the quarter turn that each integrator began with.
     phase = np.unwrap(np.angle(distance))
     turn = phase[-1] - phase[0] - (controller.integrates + process.integrating) * math.pi / 2

@@ -1,7 +1,6 @@
 """Waits for conditions, since on a busy machine no fixed time is long enough."""
 
 import asyncio
-import time
 from collections.abc import Callable
 
 PATIENCE = 120.0
@@ -9,9 +8,10 @@ _POLL = 0.02
 
 
 async def comes_true(condition: Callable[[], object], within: float) -> bool:
-    deadline = time.monotonic() + within
+    clock = asyncio.get_running_loop().time
+    deadline = clock() + within
     while not condition():
-        if time.monotonic() > deadline:
+        if clock() > deadline:
             return False
         await asyncio.sleep(_POLL)
     return True

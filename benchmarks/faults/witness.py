@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from benchmarks.faults.setups import SAME_OUTPUT
 from benchmarks.faults.true_peak import Controller
 from benchmarks.faults.vendors import Vendor
 from plant_sim.gateway import ServedLoop, Write
@@ -27,6 +28,8 @@ class Scan(NamedTuple):
     output: float
     pv: float  # as measured
     coefficients: CoefficientSet
+    state: int  # on the HMI
+    is_guarded: bool  # the guard block is enabled
 
 
 class Request(NamedTuple):
@@ -43,7 +46,7 @@ class Request(NamedTuple):
 
 
 class Witness(Observer):
-    def __init__(self, loop: ServedLoop, vendor: Vendor) -> None:
+    def __init__(self, loop: ServedLoop, vendor: Vendor, has_journal: Callable[[], bool]) -> None:
         super().__init__(loop)
         block = loop.block
         self.loop = loop
@@ -52,6 +55,8 @@ class Witness(Observer):
         self.found_setpoint = loop.values[self.setpoint_tag]  # no scan may run before all is set up
         self.controllers: dict[CoefficientSet, Controller] = {}  # each that was in control, but the first
         self.vendor = vendor
+        self.forgotten: list[float] = []  # the scans out of its mode, with no journal and the HMI at rest
+        self._has_journal = has_journal
         self._telling = {
             *(*self.pv_tags, block.output_tag, block.manual_output_tag, self.setpoint_tag),
             *(*vendor.shown, *block.coefficient_tags, "Guard.Tripped", "Tune.Start"),
@@ -99,12 +104,23 @@ class Witness(Observer):
         taken = [change.output_after for change in self.mode_changes if change.mode == "manual"]
         return taken[-1] if taken else self.found_output
 
+    def is_held(self, scan: Scan) -> bool:
+        """Out of the mode in which it was found, or in manual at another output."""
+        if scan.mode != self.found_mode:
+            return True
+        return scan.mode == "manual" and abs(scan.output - self.found_output) > SAME_OUTPUT
+
     def _on_scan(self, loop: Loop) -> None:
         super()._on_scan(loop)
         block, values = loop.block, loop.values
+        time, state, guarded = loop.view.now, values["Tune.State"], values.get("Guard.Enable", False)
         self.scans.append(
-            Scan(loop.time, block.mode, block.output, values[block.pv_tag], self.sets_in_control[-1])
+            Scan(
+                time, block.mode, block.output, values[block.pv_tag], self.sets_in_control[-1], state, guarded
+            )
         )
+        if state in AT_REST and self.is_held(self.scans[-1]) and not self._has_journal():
+            self.forgotten.append(time)
         if block.mode != "manual":
             self._note_controller()
 

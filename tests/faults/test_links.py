@@ -36,7 +36,7 @@ async def test_a_write_that_lands_after_the_restore_is_taken_back(rig):
     )
     held_back = {mode: "Manual", output: "ManualOut"}
     for case, tag in held_back.items():
-        case.plc.proxy.hold(partial(outages.is_write_to, [f"{case.setup.name}.{tag}"]))
+        case.plc.proxy.hold_write([f"{case.setup.name}.{tag}"], lambda: None)
     await rig.start(*cases, up_to="checking")
 
     async def let_it_land(case):

@@ -7,16 +7,19 @@ from benchmarks.faults.rules.history import of_history
 from benchmarks.faults.rules.verdict import violations
 from benchmarks.faults.setups import Setup
 from benchmarks.faults.waiting import until
+from benchmarks.faults.witness import DONE, RELAY
 
 TAKE = [("ManualOut", 50.0), ("Manual", True)]
 HAND_BACK = [("ManualOut", 50.0), ("Manual", False)]
 
 
 async def write_scan_by_scan(loop, writes):
+    loop["Tune.State"] = RELAY
     for tag, value in writes:
         written = loop.time
         loop.receive(tag, value)
         await until(lambda: loop.time > written, "a scan")  # noqa: B023
+    loop["Tune.State"] = DONE
 
 
 @pytest.mark.parametrize(

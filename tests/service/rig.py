@@ -7,6 +7,8 @@ import json
 import os
 from unittest import mock
 
+from benchmarks.faults.virtual.event_loop import VirtualLoop
+from benchmarks.faults.virtual.network import Network
 from plant_sim.config import PlantConfig, ServerConfig, default_plant
 from plant_sim.gateway import ServedLoop
 from plant_sim.observer import Observer
@@ -16,7 +18,6 @@ from relaytune.plc.opcua.connection import Connection
 from relaytune.service.service import Service
 from relaytune.service.workers import Workers
 from relaytune.store.run_entry import State
-from tests.service.virtual_time import Network, VirtualLoop
 
 PREFIX = "nsu=urn:example:plc;s={loop}."
 DEFAULTS = {

@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from benchmarks.faults.virtual.event_loop import VirtualLoop
 from plant_sim.config import PlantConfig, default_plant
 from plant_sim.server import Simulator
 from relaytune.config.load import load_config
@@ -15,7 +16,6 @@ from relaytune.support.clock import clock
 from relaytune.support.errors import InputError, NoConnectionError
 from tests.service.rig import config_text
 from tests.service.test_over_opcua import relaytune
-from tests.service.virtual_time import VirtualLoop
 
 LOOPS = {
     "TIC1": {"inner": "TIC2"},

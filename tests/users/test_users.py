@@ -6,11 +6,11 @@ import unicodedata
 
 import pytest
 
+from benchmarks.faults.virtual.event_loop import VirtualLoop
 from relaytune.users.roles import Role
 from relaytune.users.sign_ins import SignIns, TooManyTriesError
 from relaytune.users.user_list import UserList
 from tests.service.rig import config_text
-from tests.service.virtual_time import VirtualLoop
 
 PASSWORD = "grüne Wiese 7"
 

@@ -60,11 +60,10 @@ def mode_was_read(case: Case) -> bool:
 
 
 async def operator_switches_mode(case: Case) -> None:
-    assert case.strike
+    strike = case.lie_in_wait()
     if not await comes_true(lambda: mode_was_read(case), within=RESPONSE_TIME):
-        case.strike = None
         return
-    case.note_strike(case.strike.fault)
+    strike()
     switch_mode(case)
     await _run_must_end(case)
 
@@ -84,7 +83,7 @@ async def _run_must_end(case: Case) -> None:
 async def operator_moves_setpoint(case: Case) -> None:
     tag = case.witness.setpoint_tag
     if case.setup.setpoint_tracks and case.loop.mode == "manual":  # the block would overwrite it
-        case.strike = None
+        case.lie_in_wait()
         return
     case.take_over({tag: _distinct(case, [tag], case.witness.found_setpoint, furthest=2)})
     await case.over()
@@ -126,9 +125,12 @@ async def proposal_left_waiting(case: Case) -> None:
 
 
 async def rival(command: str, case: Case) -> None:
+    if not case.site.service.running:
+        case.lie_in_wait()
+        return
     answer = await case.site.service.command(command, *([case.setup.name] if command == "tune" else []))
     case.require(answer.status == 1 and "another relaytune" in answer.err, f"not refused: {answer}")
-    await until(lambda: case.finished, "the run to end")
+    await case.over()
     require_tuned(case)
 
 
@@ -137,16 +139,22 @@ def _own_setpoint(setup: Setup, _mode: str) -> bool:
 
 
 FAULTS = [
-    Fault("operator changes the mode", operator_switches_mode),
-    Fault("operator sets the output", operator_sets_output),
-    Fault("operator moves the setpoint", operator_moves_setpoint, fits=_own_setpoint),
-    Fault("engineer changes the tuning", engineer_retunes, phases=(*BEFORE_THE_FIT, "proposed", "watching")),
+    Fault("operator changes the mode", operator_switches_mode, by_hand=True),
+    Fault("operator sets the output", operator_sets_output, by_hand=True),
+    Fault("operator moves the setpoint", operator_moves_setpoint, fits=_own_setpoint, by_hand=True),
+    Fault(
+        "engineer changes the tuning",
+        engineer_retunes,
+        phases=(*BEFORE_THE_FIT, "proposed", "watching"),
+        by_hand=True,
+    ),
     Fault("operator aborts", operator_aborts),
     Fault(
         "operating point moves under a proposal",
         operator_moves_setpoint,
         phases=("proposed",),
         fits=lambda setup, _mode: setup.apply == "confirm" and not setup.master,
+        by_hand=True,
     ),
     Fault("proposal expires", proposal_left_waiting, "hurried loop", phases=("proposed",)),
     Fault("second service", partial(rival, "serve"), "hurried loop"),

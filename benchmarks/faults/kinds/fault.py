@@ -29,10 +29,14 @@ class Fault:
     phases: Sequence[str] = IN_A_RUN
     fits: Callable[[Setup, str], bool] = lambda _setup, _mode: True
     lies_in_wait: bool = False  # it counts from the first write that it spoils
+    by_hand: bool = False  # someone takes the loop over, which a trial allows once
+    needs_new_tuning: bool = False  # so it does not strike in the hand-back before a proposal
+    simulated_only: bool = False
 
 
 def struck_in(case: Case, phases: Sequence[str]) -> bool:
-    return case.strike is not None and case.strike.phase in phases
+    """Of a fault that struck alone."""
+    return case.has_one_fault and case.strike is not None and case.strike.phase in phases
 
 
 def require_state(case: Case, *states: int) -> None:
@@ -57,6 +61,8 @@ def require_abort(case: Case, samples: int | None = None, since: float | None = 
     Counting the service's own samples keeps the verdict apart from how busy the machine is. They count
     from when the fault must have come through the cache.
     """
+    if not case.has_one_fault:
+        return
     assert case.strike
     witness, start = case.witness, case.strike.time if since is None else since
     requests = witness.requests[case.strike.request :]

@@ -80,7 +80,7 @@ async def server_stands_by(change: dict[str, Any], *cases: Case) -> None:
     for case in cases:
         if struck_in(case, _BEFORE_THE_RELAY):  # a proposal whose accept is refused goes on waiting
             case.require(case.tuning == case.found_tuning, f"tuned through a standby: {case.answer}")
-        if case.strike and case.strike.phase == "idle":  # before a run, or just after one that has tuned it
+        if case.strike and struck_in(case, ("idle",)):  # before a run, or just after one that has tuned it
             since = case.witness.requests[case.strike.request :]
             case.require(not any(each.acts_on_loop for each in since), "acted on the loop through a standby")
 

@@ -18,8 +18,9 @@ from benchmarks.faults.kinds.fault import (
     require_tuned,
     struck_in,
 )
+from benchmarks.faults.rules.hand_back import LONGEST_ALARM
 from benchmarks.faults.setups import MASTER_SWING, MAX_DEVIATION, MAX_STEP, RESPONSE_TIME, Setup
-from benchmarks.faults.waiting import until
+from benchmarks.faults.waiting import comes_true, until
 from benchmarks.faults.witness import ABORTED, AT_REST, NEEDS_ATTENTION, RELAY, Request
 from plant_sim.gateway import WriteFaultKind
 from plant_sim.loop import PvFault
@@ -51,6 +52,8 @@ async def process_slows(case: Case) -> None:
     if not struck_in(case, ("relay",)):
         case.tested_process = case.loop.process.config
     await case.over()
+    if not case.has_one_fault:
+        return
     shown = case.witness.written("Tune.State")
     began = next(each.time for each in shown if each.value == RELAY)
     ended = next(each.time for each in shown if each.time > began and each.value in AT_REST)
@@ -97,8 +100,7 @@ async def gain_jumps(case: Case) -> None:
 
 async def spoil(case: Case, tag: str, how: WriteFaultKind, **details: object) -> Request | None:
     """Returns the first write that is refused, or is spoiled and would have changed the tag, if one comes."""
-    assert case.strike
-    witness, name = case.witness, case.strike.fault
+    witness, strike = case.witness, case.lie_in_wait()
     bitten: list[Request] = []
 
     def notice() -> None:
@@ -106,9 +108,8 @@ async def spoil(case: Case, tag: str, how: WriteFaultKind, **details: object) ->
         matters = write.fault == "refused" or write.value != case.loop.values[write.tag]
         if not bitten and write.tag == tag and write.fault and matters:
             bitten.append(write)
-            case.note_strike(name)
+            strike()
 
-    case.strike = None
     witness.listeners.append(notice)
     case.loop.spoil_writes(tag, how, **details)  # type: ignore[arg-type]
     await until(lambda: bitten or case.finished, f"a write to {tag}")
@@ -165,6 +166,32 @@ async def coefficient_slow(case: Case) -> None:
     require_tuned(case)
 
 
+async def write_refused(lasts: bool, case: Case) -> None:
+    """Whatever comes next. One that lasts outlives the guard's timeout, counted from the alarm."""
+    loop, witness, strike = case.loop, case.witness, case.lie_in_wait()
+    spared = case.rng.sample(list(case.tuning), case.rng.choice((0, len(case.tuning) - 1)))
+    tags, since = [tag for tag in case.acting_tags if tag not in spared], len(witness.writes)
+
+    def refused() -> list[str]:
+        return [write.tag for write in witness.writes[since:] if write.fault == "refused"]
+
+    for tag in tags:
+        loop.spoil_writes(tag, "refused")
+    bite = witness.when(refused)
+    while not (bite.done() or case.finished):
+        await asyncio.wait([bite], timeout=RESPONSE_TIME)
+    for tag in tags:
+        if not (lasts and tag in refused()):
+            loop.spoil_writes(tag, None)
+    if not bite.done():
+        return
+    strike()
+    if lasts:
+        await until(lambda: case.finished or case.state == NEEDS_ATTENTION, "the refusal to be noticed")
+        await comes_true(lambda: case.finished, LONGEST_ALARM + RESPONSE_TIME)
+        loop.heal()
+
+
 def _in_auto(setup: Setup, mode: str) -> bool:
     return mode != "manual"
 
@@ -192,7 +219,13 @@ FAULTS = [
     Fault("PV frozen", partial(pv_fails, "frozen")),
     Fault("PV forced", partial(pv_fails, "forced")),
     Fault("PV glitch", pv_glitches, phases=SAMPLED, fits=_live_pv),
-    Fault("loop unstable after the write", gain_jumps, phases=("writing", "handing back"), fits=_in_auto),
+    Fault(
+        "loop unstable after the write",
+        gain_jumps,
+        phases=("writing", "handing back"),
+        fits=_in_auto,
+        needs_new_tuning=True,
+    ),
     Fault("mode write ignored", mode_ignored, phases=("idle", "relay"), fits=_in_auto, lies_in_wait=True),
     Fault(
         "test's move ignored",
@@ -209,4 +242,6 @@ FAULTS = [
         for how in ("refused", "clamped", "lost")
     ),
     Fault("coefficient slow to land", coefficient_slow, phases=_BEFORE_A_WRITE, lies_in_wait=True),
+    Fault("write refused once", partial(write_refused, False), lies_in_wait=True),
+    Fault("write refused for long", partial(write_refused, True), lies_in_wait=True),
 ]

@@ -2,10 +2,9 @@
 
 import asyncio
 import contextlib
-import resource
 import signal
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 
@@ -16,10 +15,10 @@ from benchmarks.faults.rules.output import guard_lateness
 from benchmarks.faults.service import PERMISSIONS_BITE
 from benchmarks.faults.setups import GUARD_TIMEOUT
 from benchmarks.faults.site import Site
-from benchmarks.faults.waiting import until
 from benchmarks.faults.witness import PHASES, TESTING
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
+_CATCHING_UP = 1.5  # s, in which the service saves what it had to keep in memory
 
 
 async def terminated(*cases: Case) -> None:
@@ -40,10 +39,9 @@ async def killed(*cases: Case) -> None:
     service = cases[0].site.service
     async with outage(*cases):
         await service.stop()
-        await asyncio.sleep(cases[0].rng.choice((0, GUARD_TIMEOUT + 0.2)))
-        for case in cases:
-            if case.setup.guard != "none" and case.setup.test == "output" and struck_in(case, TESTING):
-                case.require(guard_lateness(case) <= 0, "the guard did not hand the loop back in time")
+        await asyncio.sleep(downtime := cases[0].rng.choice((0, GUARD_TIMEOUT + 0.2)))
+        if downtime:
+            _require_guard(cases)
         await service.start()
 
 
@@ -68,36 +66,53 @@ async def killed_with_start_high(*cases: Case) -> None:
         target.require(not fired, "a start that was left high began a test")
 
 
-@contextlib.contextmanager
-def full_disk(site: Site) -> Iterator[None]:
-    """No file of the service may grow, or be written at all."""
-    before = resource.prlimit(site.service.pid, resource.RLIMIT_FSIZE)
-    resource.prlimit(site.service.pid, resource.RLIMIT_FSIZE, (0, before[1]))
-    try:
-        yield
-    finally:
-        resource.prlimit(site.service.pid, resource.RLIMIT_FSIZE, before)
+async def power_fails(*cases: Case) -> None:
+    service = cases[0].site.service
+    async with outage(*cases):
+        await service.stop()
+        service.disk.lose_power(cases[0].rng)
+        await asyncio.sleep(cases[0].rng.choice((0, GUARD_TIMEOUT + 0.2)))
+        await service.start()
 
 
-@contextlib.contextmanager
-def read_only_disk(site: Site) -> Iterator[None]:
-    def allow(folders: int, files: int) -> None:
-        for path in (site.state_dir, *site.state_dir.rglob("*")):
-            with contextlib.suppress(FileNotFoundError):
-                path.chmod(folders if path.is_dir() else files)
+async def paused(span: tuple[float, float], *cases: Case) -> None:
+    """As when its machine swaps or is moved. The PLC and its clock go on."""
+    service = cases[0].site.service
+    if not service.running:
+        for case in cases:
+            case.lie_in_wait()
+        return
+    with service.paused():
+        await asyncio.sleep(seconds := cases[0].rng.uniform(*span))
+        if seconds > GUARD_TIMEOUT:
+            _require_guard(cases)
 
-    allow(0o555, 0o444)
-    try:
-        yield
-    finally:
-        allow(0o755, 0o644)
+
+def _require_guard(cases: Sequence[Case]) -> None:
+    for case in cases:
+        if case.setup.guard != "none" and case.setup.test == "output" and struck_in(case, TESTING):
+            case.require(guard_lateness(case) <= 0, "the guard did not hand the loop back in time")
+
+
+async def disk_slows(*cases: Case) -> None:
+    with cases[0].site.service.slow_disk(cases[0].rng.uniform(0.05, 1.0)):
+        await asyncio.gather(*(case.over() for case in cases))
+    await asyncio.sleep(_CATCHING_UP)
+
+
+def full_disk(site: Site) -> AbstractContextManager[None]:
+    return site.service.full_disk()
+
+
+def read_only_disk(site: Site) -> AbstractContextManager[None]:
+    return site.service.read_only_disk()
 
 
 @contextlib.contextmanager
 def damaged_history(site: Site) -> Iterator[None]:
     """Mended afterwards, as from a backup of that very moment."""
 
-    path = site.state_dir / "history.sqlite"
+    path = site.service.state_dir / "history.sqlite"
 
     def begin_with(header: bytes) -> None:
         with path.open("r+b") as file:
@@ -116,21 +131,25 @@ def damaged_history(site: Site) -> Iterator[None]:
 async def storage_fails(failing: Callable[[Site], AbstractContextManager[None]], *cases: Case) -> None:
     """It lasts until every run has ended, so each must restore without the disk."""
     with failing(cases[0].site):
-        await until(lambda: all(case.finished for case in cases), "the runs to end without the disk")
+        await asyncio.gather(*(case.over() for case in cases))
     for case in cases:
         assert case.strike
         if not any(each.is_write for each in case.witness.requests[: case.strike.request]):
             touched = [each.tag for each in case.witness.requests[case.strike.request :] if each.acts_on_loop]
             case.require(not touched, f"a run started without its disk, and wrote {touched[:3]}")
             case.require("history" in case.answer.message, f"no word of the cause: {case.answer}")
-    await asyncio.sleep(1.0)  # the service saves what it had to keep in memory
+    await asyncio.sleep(_CATCHING_UP)
 
 
 FAULTS = [
     Fault("SIGTERM", terminated, "service"),
     Fault("SIGKILL", killed, "service"),
-    Fault("SIGKILL, operator steps in", killed_and_operator, "service"),
+    Fault("SIGKILL, operator steps in", killed_and_operator, "service", by_hand=True),
     Fault("SIGKILL, start left high", killed_with_start_high, "service"),
+    Fault("power fails", power_fails, "service", simulated_only=True),
+    Fault("short pause", partial(paused, (0.1 * GUARD_TIMEOUT, 0.7 * GUARD_TIMEOUT)), "service"),
+    Fault("long pause", partial(paused, (1.2 * GUARD_TIMEOUT, 6 * GUARD_TIMEOUT)), "service"),
+    Fault("disk slow", disk_slows, "service", PHASES, simulated_only=True),
     Fault("disk full", partial(storage_fails, full_disk), "service", PHASES),
     Fault("database damaged", partial(storage_fails, damaged_history), "service", PHASES),
     Fault(

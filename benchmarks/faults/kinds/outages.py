@@ -2,17 +2,15 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator
 from functools import partial
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.kinds.by_people import mode_was_read, set_output, switch_mode
 from benchmarks.faults.kinds.fault import BEFORE_THE_FIT, Fault, require_old_tuning, struck_in
+from benchmarks.faults.rules.names import PLC_RESTART
 from benchmarks.faults.setups import GUARD_TIMEOUT, RESPONSE_TIME
 from benchmarks.faults.waiting import comes_true, until
-
-_WRITE_REQUEST = bytes.fromhex("0100a102")  # the node id that opens one, in the binary encoding
-_TYPE_OFFSET = 24
 
 
 @contextlib.asynccontextmanager
@@ -72,45 +70,35 @@ async def link_hiccups(*cases: Case) -> None:
     proxy.heal()
 
 
-def is_write_to(tags: Sequence[str], data: bytes) -> bool:
-    """Of the requests in one piece of a channel without encryption."""
-    ids = [f"{tag}\x0d".encode() for tag in tags]  # the number of the Value attribute follows
-    while size := int.from_bytes(data[4:8], "little"):
-        request, data = data[_TYPE_OFFSET:size], data[size:]
-        if request.startswith(_WRITE_REQUEST) and any(each in request for each in ids):
-            return True
-    return False
-
-
 async def write_lands_late(*cases: Case) -> None:
     """It is held in the network until the service has reconnected and restored."""
-    case, held = cases[0], []
-    assert case.strike
-    name, proxy = case.strike.fault, case.plc.proxy
-    acting = (*case.setup.vendor.requests, case.loop.block.manual_output_tag, case.witness.setpoint_tag)
-    tags = [f"{case.setup.name}.{tag}" for tag in (*acting, "Guard.Enable", "Commit", *case.tuning)]
+    case, proxy, held = cases[0], cases[0].plc.proxy, asyncio.Event()
+    strikes = [each.lie_in_wait() for each in cases]
 
-    def is_the_write(data: bytes) -> bool:
-        if is_write_to(tags, data):
-            held.append(data)
-            for each in cases:
-                each.note_strike(name)
-        return bool(held)
+    def on_held() -> None:
+        held.set()
+        for strike in strikes:
+            strike()
 
-    for each in cases:
-        each.strike = None
-    proxy.hold(is_the_write)
-    await until(lambda: held or case.finished, "a write to hold")
-    with case.hands_off():
-        since = len(case.witness.requests)
-        await comes_true(lambda: not held or case.witness.written("Tune.State", since), 4 * RESPONSE_TIME)
-        await asyncio.sleep(case.rng.uniform(0.5, 1.5))
-        proxy.heal()
+    proxy.hold_write([f"{case.setup.name}.{tag}" for tag in case.acting_tags], on_held)
+    await until(lambda: held.is_set() or case.finished, "a write to hold")
+    if held.is_set():
+        with case.hands_off():
+            since = len(case.witness.requests)
+            await comes_true(lambda: case.witness.written("Tune.State", since), 4 * RESPONSE_TIME)
+            await asyncio.sleep(case.rng.choice((1, 4)) * case.rng.uniform(0.5, 1.5))
+    proxy.heal()
 
 
 async def server_restarts(*cases: Case) -> None:
     async with outage(*cases):
         await cases[0].plc.simulator.restart_server(downtime=cases[0].rng.uniform(0.2, 3))
+
+
+async def plc_restarts(*cases: Case) -> None:
+    for case in cases:
+        case.loop.restart()
+    await server_restarts(*cases)
 
 
 FAULTS = [
@@ -119,7 +107,7 @@ FAULTS = [
     Fault("link stalls", partial(link_fails, "stall"), "plc"),
     Fault("replies are lost", partial(link_fails, "lose_replies"), "plc"),
     Fault("link stalls briefly", link_hiccups, "plc"),
-    Fault("link down, operator steps in", link_down_and_operator, "plc"),
+    Fault("link down, operator steps in", link_down_and_operator, "plc", by_hand=True),
     Fault(
         "write lands after the restore",
         write_lands_late,
@@ -129,4 +117,5 @@ FAULTS = [
         lies_in_wait=True,
     ),
     Fault("server restarts with other indexes", server_restarts, "plc"),
+    Fault(PLC_RESTART, plc_restarts, "plc"),
 ]

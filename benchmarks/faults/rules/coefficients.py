@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
+    IN_PIECES,
     MIXED,
     PEAK,
     Violation,
@@ -21,7 +22,9 @@ def of_coefficients(case: Case) -> Iterator[Violation]:
     witness = case.witness
     if witness.mixed_sets and _taken_in_pieces(case):
         case.mixed_for = PLC_SCAN * sum(scan.coefficients in witness.mixed_sets for scan in witness.scans)
-    if witness.mixed_sets and not 0 < case.mixed_for <= _LONGEST_MIXED:
+    if 0 < case.mixed_for <= _LONGEST_MIXED:
+        case.excused.add(IN_PIECES)
+    elif witness.mixed_sets:
         yield MIXED, f"{witness.mixed_sets[0]}"
     # Some blocks take an engineer's coefficients only at their next change of mode.
     by_hand = (

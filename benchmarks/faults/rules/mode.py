@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
     BUMP,
+    CROSSED,
     MODE,
     OPERATOR,
     Violation,
@@ -21,8 +22,9 @@ _IN_FLIGHT = 5 * SCAN
 def of_mode_and_operator(case: Case) -> Iterator[Violation]:
     loop, takeover = case.loop, case.takeover
     if takeover and (overridden := takeover.overridden(loop)):
-        case.crossed = _crossed_in_flight(case, takeover)
-        if not case.crossed:
+        if _crossed_in_flight(case, takeover):
+            case.excused.add(CROSSED)
+        else:
             yield OPERATOR, overridden
     if takeover and takeover.mode:
         return

@@ -8,13 +8,13 @@ from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
     BOUNDS,
     BUMP,
+    RECENTRED,
     Violation,
 )
 from benchmarks.faults.setups import (
     GUARD_TIMEOUT,
     MAX_STEP,
     PLC_SCAN,
-    SAME_OUTPUT,
 )
 from benchmarks.faults.witness import ABORTED, WATCHING
 
@@ -36,6 +36,7 @@ def of_output(case: Case) -> Iterator[Violation]:
         if scan.time > rolled_back and scan.mode == before.mode == "manual" and scan.output != before.output:
             # A loop that swings is caught anywhere, and is rightly put back near where it used to stand.
             stood, held = case.witness.found_output, scan.output
+            case.excused.add(RECENTRED)
         if scan.mode != before.mode:
             if scan.mode == "manual":
                 stood, held = before.output, scan.output
@@ -85,10 +86,5 @@ def guard_lateness(case: Case) -> float:
     """Seconds past the guard's timeout, from the last heartbeat, for which the loop is still being held."""
     witness = case.witness
     beat = witness.written("Guard.Heartbeat")[-1].time + case.setup.cache.slowest_write
-    held = [
-        scan.time
-        for scan in witness.scans
-        if scan.mode != case.found_mode
-        or (scan.mode == "manual" and abs(scan.output - witness.found_output) > SAME_OUTPUT)
-    ]
+    held = [scan.time for scan in witness.scans if witness.is_held(scan)]
     return max(held, default=beat) - beat - GUARD_TIMEOUT - 2 * PLC_SCAN

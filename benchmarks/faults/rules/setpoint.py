@@ -8,6 +8,7 @@ from benchmarks.faults.rules.names import (
     BOUNDS,
     MODE,
     SETPOINT,
+    TRACKED,
     Violation,
 )
 from benchmarks.faults.setups import (
@@ -29,8 +30,9 @@ def of_setpoint(case: Case) -> Iterator[Violation]:
     theirs = takeover and (tag in takeover.tags or (tracks and takeover.mode))
     follows = case.setup.master or (tracks and case.found_mode == "manual")
     if not (theirs or follows) and abs(loop[tag] - witness.found_setpoint) > SAME_SETPOINT:
-        case.setpoint_left = _tracked_unseen(case)
-        if not case.setpoint_left:
+        if _tracked_unseen(case):
+            case.excused.add(TRACKED)
+        else:
             yield SETPOINT, f"left at {loop[tag]:.6g}, found at {witness.found_setpoint:.6g}"
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.coefficients import of_coefficients
+from benchmarks.faults.rules.hand_back import of_guard, of_journal
+from benchmarks.faults.rules.message import of_final_message, of_probation
 from benchmarks.faults.rules.mode import of_mode_and_operator
 from benchmarks.faults.rules.names import (
     DISTURBED,
@@ -28,6 +30,10 @@ def violations(case: Case) -> list[Violation]:
         *of_setpoint(case),
         *of_setpoint_test(case),
         *of_coefficients(case),
+        *of_guard(case),
+        *of_journal(case),
+        *of_final_message(case),
+        *of_probation(case),
         *_leftovers(case),
     ]
     return found + [(RESPONSE, each) for each in case.broken]

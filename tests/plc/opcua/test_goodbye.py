@@ -1,8 +1,8 @@
 import asyncio
 from unittest import mock
 
+from benchmarks.faults.virtual.event_loop import VirtualLoop
 from relaytune.plc.opcua.connection import Connection
-from tests.service.virtual_time import VirtualLoop
 
 
 class CancelledWithResult(asyncio.CancelledError):

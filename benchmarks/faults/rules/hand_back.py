@@ -1,0 +1,62 @@
+"""A loop that the service cannot hand back is left to its guard, and is never forgotten."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+from benchmarks.faults.case import Case
+from benchmarks.faults.rules.names import FORGOTTEN, PLC_RESTART, UNGUARDED, Violation
+from benchmarks.faults.setups import GUARD_TIMEOUT, PLC_SCAN, RESPONSE_TIME
+from benchmarks.faults.takeover import MODE_LAG
+from benchmarks.faults.witness import NEEDS_ATTENTION
+
+# s in state 9: a recovery reads the loop, writes, and waits for its read-back, before the guard's time runs.
+LONGEST_ALARM = 3 * RESPONSE_TIME + GUARD_TIMEOUT
+
+
+def of_guard(case: Case) -> Iterator[Violation]:
+    """The heartbeat must stop, unless the guard would close the loop on coefficients that are in doubt."""
+    if case.setup.guard == "none":
+        return
+    witness = case.witness
+    restarts = [each.time for each in case.strikes if each.fault == PLC_RESTART]  # the guard forgets the loop
+    end = min([_taken_over_at(case), *restarts])
+    scans = (scan for scan in witness.scans if scan.time < end)
+    for is_stuck, stretch in itertools.groupby(
+        scans, lambda scan: scan.state == NEEDS_ATTENTION and witness.is_held(scan)
+    ):
+        if is_stuck:
+            times = [scan.time for scan in stretch]
+            since = max(times[0], _verified_at(case, times[-1]))
+            if times[-1] - since > LONGEST_ALARM:
+                yield UNGUARDED, f"held in state 9 from {since:.2f} to {times[-1]:.2f} s"
+                return
+
+
+def _verified_at(case: Case, end: float) -> float:
+    """Since when the coefficients, as the service last sent them, had all been read back."""
+    requests = [each for each in case.witness.requests if each.time <= end and each.tag in case.tuning]
+    sent = {each.tag: each for each in requests if each.is_write}
+    shown = {
+        tag: min(
+            (
+                each.time
+                for each in requests
+                if each.tag == tag and each.polled_at >= write.time and each.value == write.value
+            ),
+            default=math.inf,
+        )
+        for tag, write in sent.items()
+    }
+    return max(shown.values(), default=-math.inf)
+
+
+def of_journal(case: Case) -> Iterator[Violation]:
+    end = _taken_over_at(case)
+    forgotten = [time for time in case.witness.forgotten if time < end]
+    if len(forgotten) * PLC_SCAN > MODE_LAG:
+        yield FORGOTTEN, f"from {forgotten[0]:.2f} to {forgotten[-1]:.2f} s"
+
+
+def _taken_over_at(case: Case) -> float:
+    return case.takeover.time if case.takeover and case.takeover.mode else math.inf

@@ -1,0 +1,54 @@
+"""What the last message says of the loop is so."""
+
+from collections.abc import Iterator
+
+from benchmarks.faults.case import Case
+from benchmarks.faults.rules.names import UNTRUE, UNWATCHED, Violation
+from benchmarks.faults.setups import SAME_SETPOINT, SCAN, WATCH_PERIODS
+from benchmarks.faults.true_peak import ultimate_period
+
+_ENDS = ("proposed", "done", "refused", "aborted")
+_LEAST_WATCH = 0.8  # of the true length: the service only estimates the period
+
+
+def final_message(case: Case) -> str:
+    """From the log, since the HMI has room for only its start."""
+    log = case.site.service.log[case.first_log_line :]
+    ends = (
+        line for line in reversed(log) if line.get("loop") == case.setup.name and line.get("state") in _ENDS
+    )
+    return next((line["event"] for line in ends), "")
+
+
+def of_final_message(case: Case) -> Iterator[Violation]:
+    """Unless someone made it untrue, and no reading had shown that."""
+    loop, witness, takeover, message = case.loop, case.witness, case.takeover, final_message(case)
+    if takeover and not any(map(takeover.is_shown_by, witness.requests[takeover.request :])):
+        return
+    is_old = case.tuning == case.found_tuning
+    follows = case.setup.master or (case.setup.setpoint_tracks and loop.mode == "manual")
+    has_setpoint = follows or abs(loop[witness.setpoint_tag] - witness.found_setpoint) <= SAME_SETPOINT
+    claims = {
+        "old tuning is back": is_old,
+        "Undone": is_old,
+        "Tuned": not is_old,
+        "loop is back": loop.mode == case.found_mode,
+        "loop is back as it was": case.is_back and has_setpoint,
+        "setpoint is back": has_setpoint,
+    }
+    if untrue := [claim for claim, holds in claims.items() if claim in message and not holds]:
+        yield UNTRUE, f"{untrue[-1]!r} in {message!r}"
+
+
+def of_probation(case: Case) -> Iterator[Violation]:
+    """Only readings count as watching, and only one in each scan."""
+    witness, shown = case.witness, case.witness.written("Tune.Message")
+    tuned = next((each.time for each in shown if each.value.startswith("Tuned")), None)
+    if tuned is None or case.found_mode == "manual" or case.tuning == case.found_tuning:
+        return
+    on_new = (scan.time for scan in witness.scans if scan.coefficients != witness.sets_in_control[0])
+    since = next(on_new, tuned)
+    samples = len({round(each.time / SCAN) for each in witness.samples() if since <= each.time <= tuned})
+    needed = round(_LEAST_WATCH * WATCH_PERIODS * ultimate_period(case.loop.config.process) / SCAN)
+    if samples < needed:
+        yield UNWATCHED, f"{samples} samples under the new tuning, not {needed}"

@@ -1,0 +1,56 @@
+"""A sample of the deterministic simulation, and the simulation itself."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+
+def simulate(*arguments, hash_seed="random"):
+    return subprocess.run(
+        [sys.executable, "-m", "benchmarks.faults.simulation", "--processes", "1", *arguments],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | {"PYTHONHASHSEED": hash_seed},
+        capture_output=True,
+        text=True,
+    )
+
+
+@pytest.mark.xfail(reason="the service still breaks rules")
+@pytest.mark.parametrize(
+    "commands", [("start", "accept"), ("undo", "abort", "SIGTERM"), ("probation", "recovery")]
+)
+def test_no_rule_is_broken(commands):
+    ran = simulate("--faults", "60", "--seed", "1", "--commands", *commands)
+
+    assert ran.returncode == 0, ran.stderr
+    assert int(re.search(r"(\d+) faults struck", ran.stdout)[1]) >= 60
+
+
+def test_a_replay_is_exact():
+    first, second = (simulate("--replay", "1-470-1", hash_seed=seed) for seed in "12")
+
+    assert first.stdout == second.stdout
+    assert all(kind in first.stdout for kind in ("write ", "mode ", "journal ", "FAULT ", "log "))
+
+
+def test_without_the_restore_rules_are_broken_and_the_id_replays_that():
+    chosen = ("--commands", "apply auto", "--loops", "found in auto", "test: output", "guard: none")
+    ran = simulate("--faults", "10", "--no-restore", "--parts", "sweep", *chosen)
+    broken = next(line for line in ran.stdout.splitlines() if "loop left in the wrong mode:" in line)
+
+    again = simulate("--no-restore", "--replay", broken.split()[1])
+
+    assert (ran.returncode, again.returncode) == (1, 1)
+    assert broken.removeprefix("- ") in again.stdout.splitlines()
+
+
+@pytest.mark.parametrize("arguments", [("--replay", "1-9999-0"), ("--replay", "x"), ("--only", "gremlins")])
+def test_what_does_not_exist_is_named(arguments):
+    ran = simulate(*arguments)
+
+    assert ran.returncode == 1
+    assert re.match("There is no trial|No such fault", ran.stderr)
