@@ -5,6 +5,7 @@ from unittest import mock
 
 import pytest
 
+from relaytune.store.hold_state import TuningState
 from relaytune.store.journal import Journal
 from relaytune.store.run_entry import State
 from tests.runs.test_faults_in_a_run import UNDER_WAY, assert_restored
@@ -178,11 +179,9 @@ def test_a_full_disk_in_the_watch_brings_the_old_tuning_back(rig):
 def test_a_journal_that_could_not_be_cleared_is_not_replayed(rig, restarts_first):
     rig.reach(State.RELAY)
     path = Journal(rig.path.parent / "state", "TIC101").path
-    stale = path.read_bytes()
     with mock.patch.object(Path, "unlink", side_effect=PermissionError(13, "Permission denied")):
         rig.press("Abort")
         rig.finish()
-        path.write_bytes(stale)
     rig.loop["Manual"] = True
     if restarts_first:
         rig.kill()
@@ -197,7 +196,9 @@ def test_a_tuning_that_was_changed_while_the_link_was_down_is_not_called_as_it_w
     rig.loop["Kp"], rig.loop["Manual"] = 0.75, True
     rig.wait(1)
     rig.network.down = False
-    assert rig.finish().message.endswith("lost. Someone has changed the new tuning since. Theirs stands.")
+    assert rig.finish().message.endswith(
+        "lost. Someone has changed the new tuning since. Theirs stands. The loop is in manual."
+    )
     assert (rig.loop["Kp"], rig.loop.mode) == (0.75, "manual")
 
 
@@ -210,7 +211,8 @@ def test_a_loop_that_is_back_on_the_new_set_is_rolled_back_in_manual(make_rig, f
     if fault == "after the request":
         rig.until(lambda: rig.loop.mode == "auto")
     else:
-        rig.until(lambda: Journal(rig.path.parent / "state", "TIC101").load().verified)
+        journal = Journal(rig.path.parent / "state", "TIC101")
+        rig.until(lambda: journal.load().state.tuning is TuningState.ON_PROBATION)
     rig.kill()
     rig.wait(3)
     assert (rig.loop.mode, rig.coefficients != old) == ("auto", True)

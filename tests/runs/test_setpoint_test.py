@@ -1,13 +1,10 @@
 """Runs that move the setpoint, and leave the loop in automatic."""
 
-import itertools
-
 import numpy as np
 import pytest
 
 from relaytune.report.stored import samples_csv
-from relaytune.runs.loop_io import LoopIo
-from relaytune.runs.restore.rollback import Rollback
+from relaytune.runs.hold.writer import Writer
 from relaytune.store.run_entry import State
 from tests.plc.blocks.sites import SITE
 from tests.runs.gateways import CACHES, FALSE_STAMPS, ended, keys_and_plant
@@ -171,21 +168,21 @@ def test_the_probation_puts_the_old_tuning_back_in_automatic(make, code):
 
 
 def test_coefficients_that_land_just_as_the_rollback_is_confirmed_are_taken_back(make, monkeypatch):
-    rig, offer, confirm = make(), LoopIo.offer, Rollback.confirm
-    old, confirmations = rig.coefficients, itertools.count(1)
+    rig, write_old = make(), Writer.write_old
+    old = rig.coefficients
 
-    async def hold_back_new_coefficients(io, values):
-        if values.get("kp", old[0]) != old[0]:
+    def hold_back_the_new_set(write):
+        if write.tag == "Td" and not rig.network.land_held_write:  # the trial write of the old set is over
             rig.network.hold_write_to = ("Kp", 1e6)
-        return await offer(io, values)
 
-    async def confirm_then_land(rollback):
-        await confirm(rollback)
-        if next(confirmations) == 2:  # the last of the restore
-            rig.network.land_held_write()
+    async def write_then_land(writer):
+        await write_old(writer)
+        rig.network.land_held_write()
+        landed.append(rig.coefficients)
 
-    monkeypatch.setattr(Rollback, "confirm", confirm_then_land)
-    monkeypatch.setattr(LoopIo, "offer", hold_back_new_coefficients)
+    landed = []
+    rig.loop.write_hooks.append(hold_back_the_new_set)
+    monkeypatch.setattr(Writer, "write_old", write_then_land)
     rig.press("Start")
     assert "The old tuning is back." in ended(rig).message
-    assert rig.coefficients == old
+    assert rig.coefficients == old != landed[0]

@@ -46,7 +46,7 @@ class TagAccess:
         if not values:
             return {}
         self.guard.check(values)
-        self.guard.check(self._rounded(values))
+        self.guard.check({**values, **self._rounded(values)})
         conversions, nodes = self.tag_map.conversions, dict(zip(values, self._nodes(values), strict=True))
         bits = {role: each for role in values if isinstance(each := conversions.get(role), BitField)}
         raw = {nodes[role]: _raw(values[role], conversions.get(role)) for role in values if role not in bits}

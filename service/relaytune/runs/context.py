@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
-from relaytune.runs.loop_io import Histories
+from relaytune.runs.readback.loop_io import Histories
 from relaytune.runs.run_log import Display
 from relaytune.store.async_history import AsyncHistory
 from relaytune.store.journal import Journal

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 from relaytune.config.schema import LoopSettings
 from relaytune.runs.run_log import RunLog
-from relaytune.runs.scanner import StopRequest
-from relaytune.runs.states import RefusalError
+from relaytune.runs.states import RefusalError, StopRequest
 from relaytune.store.locks import Locks
 from relaytune.store.run_entry import State
 from relaytune.support.clock import clock

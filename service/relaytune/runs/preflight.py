@@ -4,7 +4,7 @@ from relaytune.plc.roles import HMI_SUFFIXES
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.tags import Tag
 from relaytune.plc.values import Values, number
-from relaytune.runs.loop_io import LoopIo
+from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.states import RefusalError, refusing
 
 BAD_TAG = "bad_tag"

@@ -9,24 +9,22 @@ from relaytune.plc.blocks.proposal import Proposal, warm_up
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.values import Values, differing, number
-from relaytune.runs.apply.coefficient_write import can_retune_in_auto, write_coefficients
+from relaytune.runs.apply.bumpless_moment import await_bumpless_moment
 from relaytune.runs.apply.probation import Probation
-from relaytune.runs.apply.stale_proposal import check_fresh
+from relaytune.runs.apply.stale_proposal import check_fresh, check_server
 from relaytune.runs.context import Context
 from relaytune.runs.group_turn import await_group
-from relaytune.runs.hold.held_loop import HeldLoop
-from relaytune.runs.hold.loop_activity import LoopActivity, observe_loop
-from relaytune.runs.hold.operator_priority import operator_setpoint
-from relaytune.runs.hold.take_loop import take
+from relaytune.runs.hold.executor import Executor
+from relaytune.runs.hold.machine import Cue
 from relaytune.runs.live_test.live_experiment import LiveExperiment
 from relaytune.runs.live_test.output_test import begin_output_test
 from relaytune.runs.live_test.setpoint_test import begin_setpoint_test, check_in_automatic
-from relaytune.runs.loop_io import LoopIo
 from relaytune.runs.preflight import check_operating_point, inspect
-from relaytune.runs.restore.hand_back import HandBack
+from relaytune.runs.readback.loop_activity import LoopActivity, observe_loop
+from relaytune.runs.readback.loop_io import LoopIo
+from relaytune.runs.readback.operator_priority import operator_setpoint
 from relaytune.runs.run_log import RunLog
-from relaytune.runs.scanner import StopRequest
-from relaytune.runs.states import AbortError, RefusalError, StaleError
+from relaytune.runs.states import AbortError, RefusalError, StaleError, StopRequest
 from relaytune.runs.wording import (
     as_abort,
     coefficients_in_brief,
@@ -34,13 +32,13 @@ from relaytune.runs.wording import (
     true_cause,
     with_outcome,
     with_setpoint_left,
+    written,
 )
 from relaytune.store.history import StorageError
-from relaytune.store.journal import RestorePoint
+from relaytune.store.hold_state import LoopState, TuningState
+from relaytune.store.restore_point import Ending
 from relaytune.store.run_entry import RunEntry, State, now
 from relaytune.support.tasks import start_unattended
-
-Ending = tuple[State, str]
 
 
 class Run:
@@ -51,8 +49,7 @@ class Run:
         self._context = context
         self._io = LoopIo(loop, access, context.histories)
         self.stop = StopRequest(self._io.allowance.hurry)
-        self._held_loop = HeldLoop(self._io, context.journal, self.run_log)
-        self._hand_back = HandBack(self._held_loop)
+        self._hold = Executor(self._io, context.journal, self.run_log, self.stop)
         self._cleanup = contextlib.ExitStack()
 
     async def tune(self) -> RunEntry:
@@ -64,46 +61,55 @@ class Run:
     async def undo(self, earlier: RunEntry) -> RunEntry:
         return await self._conduct(lambda: self._undo(earlier))
 
-    async def recover(self, restore_point: RestorePoint) -> RunEntry:
-        async def inherit() -> Ending:
-            self._held_loop.inherit(restore_point)
-            self.run_log.update(state=State.NEEDS_ATTENTION)  # whatever the history last heard
-            self.run_log.move(State.NEEDS_ATTENTION, "The service stopped in the middle of a run. Restoring.")
-            await self._io.access.link().first_attempt()
-            raise interrupted()
+    async def recover(self) -> RunEntry:
+        """The journal alone decides what is written. The history only learns of it."""
+        point = self._hold.inherit()
+        if point.is_pending:
+            self.run_log.alarm("The service stopped in the middle of a run. Restoring.")
+        elif point.ending:
+            ended = self.run_log.entry.ended
+            return await self._close(point.ending, is_saved=bool(ended and ended >= point.ending.time))
+        with contextlib.closing(self._hold):
+            await self._hold.recover()
+            return await self._close(await self._early_ending(interrupted()))
 
-        if not self.run_log.entry.state.is_busy:  # it did end, but its journal could not be cleared
-            await self._context.journal.clear()
-            return self.run_log.entry
-        return await self._conduct(inherit)
-
-    async def _conduct(self, work: Callable[[], Awaitable[Ending]]) -> RunEntry:
-        with self._cleanup:
-            self._cleanup.callback(self._held_loop.guard_block.fall_silent)
-            code = None
+    async def _conduct(self, work: Callable[[], Awaitable[tuple[State, str]]]) -> RunEntry:
+        with self._cleanup, contextlib.closing(self._hold):
             try:
                 state, message = await work()
-                message = with_setpoint_left(message, await self._hand_back.read_back())
+                message = with_setpoint_left(message, await self._hold.read_outcome())
+                ending = Ending(time=now(), state=state, code=None, message=message)
             except Exception as error:
-                state, code, message = await self._end_early(error)
-            await self.run_log.close(state, message, code)
-            await self._held_loop.release()
-        return self.run_log.entry
+                if not isinstance(error, AbortError | LinkLostError | StorageError):
+                    self.run_log.logger.exception("The run failed on a fault of relaytune's own")
+                abort = as_abort(error, touched=self._hold.is_open)
+                await self._hold.restore(error)
+                ending = await self._early_ending(abort)
+            return await self._close(ending)
 
-    async def _end_early(self, error: Exception) -> tuple[State, str, str]:
-        """Returns the state, the code and the message."""
-        journal = self._held_loop.journal
-        if not isinstance(error, AbortError | LinkLostError | StorageError):
-            self.run_log.logger.exception("The run failed on a fault of relaytune's own")
-        abort = as_abort(error, touched=journal.is_open)
-        await self._hand_back.restore()
-        if journal.is_open and journal.point.old:
-            self.run_log.update(applied=False)
-        outcome = await self._hand_back.read_back()
+    async def _early_ending(self, abort: AbortError) -> Ending:
+        entry, outcome = self.run_log.entry, await self._hold.read_outcome()
+        if self._hold.state.tuning is TuningState.KEPT:  # only the last words were cut short
+            message = with_setpoint_left(written(entry), outcome)
+            return Ending(time=now(), state=State.DONE, code=None, message=message)
         abort = true_cause(abort, outcome)
-        still_waits = self.run_log.entry.expires and abort.state is State.REFUSED
-        state = State.PROPOSED if still_waits and not isinstance(abort, StaleError) else abort.state
-        return state, abort.code, with_outcome(abort, outcome)
+        still_waits = entry.expires and abort.state is State.REFUSED and not isinstance(abort, StaleError)
+        state = State.PROPOSED if still_waits else abort.state
+        return Ending(time=now(), state=state, code=abort.code, message=with_outcome(abort, outcome, entry))
+
+    async def _close(self, ending: Ending, is_saved: bool = False) -> RunEntry:
+        """The journal outlives a history that cannot be written, so that it can tell the next start."""
+        journal, history_io = self._context.journal, self._context.history_io
+        if not is_saved:
+            self._hold.note_ending(ending)
+            self.run_log.update(applied=self._hold.state.tuning is TuningState.KEPT)
+            await self.run_log.close(ending.state, ending.message, ending.code)
+        if point := journal.on_disk:
+            try:
+                await journal.clear(once=lambda: point.is_pending or not history_io.problem)
+            except StorageError as error:
+                self.run_log.logger.error(str(error))
+        return self.run_log.entry
 
     async def _begin(self, what: str, in_turn: bool = True) -> None:
         self.run_log.audit(what)
@@ -113,7 +119,7 @@ class Run:
             turn = await_group(self._io.loop.settings, self._context.locks, self.run_log, self.stop)
             self._cleanup.callback(await turn)
 
-    async def _tune(self) -> Ending:
+    async def _tune(self) -> tuple[State, str]:
         settings = self._io.loop.settings
         self.run_log.update(test=settings.test)
         await self._begin("Start")
@@ -130,46 +136,48 @@ class Run:
             raise operator_setpoint(number(seen.values, "setpoint"))
         proposal, is_held = await self._test(seen)
         if settings.apply == "confirm":
-            await self._hand_back.restore()
+            await self._hold.hand_back()
             self.run_log.update(expires=now() + timedelta(seconds=settings.proposal_expiry))
             return State.PROPOSED, f"Proposed {coefficients_in_brief(self.run_log.entry)}. Accept or abort."
         if not is_held:
             return await self._write_proposal()
-        return await self._try_out(seen, old, proposal.coefficients, is_taken=settings.test == "output")
+        return await self._try_out(seen, old, proposal.coefficients)
 
     async def _test(self, seen: LoopActivity) -> tuple[Proposal, bool]:
         """Returns an accepted proposal, and whether the run has had the loop in sight until now."""
         entry = self.run_log.entry
         assert entry.goal
         begin = begin_setpoint_test if entry.test == "setpoint" else begin_output_test
-        driver = await begin(self._held_loop, seen, entry.goal)
-        test = LiveExperiment(self._held_loop, driver, self._context, self.stop, seen.values, entry.goal)
+        driver = await begin(self._hold, seen, entry.goal)
+        test = LiveExperiment(self._hold, driver, self._context, self.stop, seen.values, entry.goal)
         self._cleanup.callback(test.close)
         proposal = await test.run()
-        await (driver.rest() if proposal else self._hand_back.restore())
+        await (driver.rest() if proposal else self._hold.hand_back())
         proposal, is_held = proposal or await test.conclude(), proposal is not None
         self.run_log.update(result=proposal.result, new=proposal.coefficients)
         if not proposal.result.accepted:
             raise RefusalError(proposal.result.reasons[0].code, proposal.result.reasons[0].message)
         return proposal, is_held
 
-    async def _accept(self) -> Ending:
+    async def _accept(self) -> tuple[State, str]:
         await self._begin("Accept")
         history_io = self._context.history_io
         self.run_log.record = await history_io.call(history_io.history.record, self.run_log.entry.id)
         return await self._write_proposal()
 
-    async def _write_proposal(self) -> Ending:
+    async def _write_proposal(self) -> tuple[State, str]:
         entry = self.run_log.entry
+        check_server(entry, self._io.access)
         found = await inspect(self._io)
         check_operating_point(self._io, found)
         seen = await self._observe(found)
         check_fresh(self._io.loop, entry, seen.values, seen.follows_master)
         return await self._try_out(seen, entry.old, entry.new)
 
-    async def _undo(self, earlier: RunEntry) -> Ending:
+    async def _undo(self, earlier: RunEntry) -> tuple[State, str]:
         self.run_log.update(test=earlier.test)
         await self._begin(f"Undo run {earlier.id}", in_turn=False)
+        check_server(earlier, self._io.access)
         found = await inspect(self._io, needs_pv=False)
         held = self._note_found(found)
         if earlier.nodes != self._io.loop.tag_map.driven_nodes or differing(held, earlier.new):
@@ -177,8 +185,8 @@ class Run:
         self.run_log.update(new=earlier.old)
         seen = await observe_loop(self._io, self.stop, found)
         await self._write(seen, held, earlier.old)
-        self._held_loop.journal.keep_coefficients()
-        return State.DONE, f"Undone: back to {coefficients_in_brief(self.run_log.entry)}."
+        await self._hold.advance(Cue.KEEP)
+        return State.DONE, written(self.run_log.entry)
 
     def _note_found(self, values: Values) -> Values:
         loop = self._io.loop
@@ -186,6 +194,7 @@ class Run:
         self.run_log.update(
             block=loop.settings.block,
             units=loop.block.units,
+            server=self._io.access.link().settings.endpoint,
             nodes=loop.tag_map.driven_nodes,
             found=values,
             old=old,
@@ -197,32 +206,43 @@ class Run:
         check_operating_point(self._io, seen.values)
         return seen
 
-    async def _write(self, seen: LoopActivity, old: Values, new: Values, is_taken: bool = False) -> None:
-        """Ends with the loop handed back."""
-        io, held_loop = self._io, self._held_loop
-        held_loop.follows_master, mode = seen.follows_master, io.loop.block.mode(seen.values)
-        stays_in_auto = "setpoint" in (self.run_log.entry.test, io.loop.settings.test)
-        if not (mode and mode != "manual" and stays_in_auto and can_retune_in_auto(io)) or is_taken:
+    async def _write(self, seen: LoopActivity, old: Values, new: Values) -> None:
+        """Ends with the loop handed back, and the new coefficients on probation."""
+        io, hold, mode = self._io, self._hold, self._io.mode(seen.values)
+        # A block that stages its coefficients takes them all in one scan, whatever its mode.
+        may_stay = io.has("commit") or io.loop.block.retunes_in_auto
+        should_stay = "setpoint" in (self.run_log.entry.test, io.loop.settings.test)
+        hold.sight.note(follows_master=seen.follows_master)
+        await self.run_log.save()  # the history knows both sets first, for an undo
+        if hold.state.loop is LoopState.HELD:
             mode = "manual"
-            if not is_taken:
-                await take(held_loop, seen)
-        await write_coefficients(held_loop, old, new, mode, self.stop)
-        await self._hand_back.restore(coefficients=False)
+        elif mode and mode != "manual" and may_stay and should_stay:
+            await await_bumpless_moment(hold, mode, self.stop)
+        else:
+            mode = "manual"
+            await hold.take(seen)
+        self.stop.check()
+        await hold.write_coefficients(old, new, mode)
+        await hold.hand_back()
         self.stop.check()
 
-    async def _try_out(self, seen: LoopActivity, old: Values, new: Values, is_taken: bool = False) -> Ending:
+    async def _try_out(self, seen: LoopActivity, old: Values, new: Values) -> tuple[State, str]:
         """Writes new coefficients, and keeps them if they pass their probation."""
-        loop, record = self._io.loop, self.run_log.record
-        brief = coefficients_in_brief(self.run_log.entry)
-        ending = f"Tuned: {brief}."
-        if not (record and loop.settings.watch_periods and loop.block.mode(seen.values) != "manual"):
-            await self._write(seen, old, new, is_taken)
+        loop, record, entry = self._io.loop, self.run_log.record, self.run_log.entry
+        message = written(entry)
+        if not loop.settings.watch_periods or loop.block.mode(seen.values) == "manual":
+            await self._write(seen, old, new)
+        elif record is None:
+            raise StaleError(
+                "stale", "The proposal is stale: the history has lost its samples. Run the test again."
+            )
         else:
-            probation = Probation(self._held_loop, record, seen.values)
+            probation = Probation(self._hold, record, seen.values)
             with probation.during_write(self.stop):
-                await self._write(seen, old, new, is_taken)
-            self.run_log.move(State.WATCHING, f"Wrote {brief}. Watching the loop.")
+                await self._write(seen, old, new)
+            self.run_log.move(State.WATCHING, f"Wrote {coefficients_in_brief(entry)}. Watching the loop.")
+            self.run_log.save_soon()
             if change := await probation.keep(self._context, self.stop):
-                ending = f"Written. The watch ended early, as someone changed the {change}."
-        self._held_loop.journal.keep_coefficients()
-        return State.DONE, ending
+                message = f"Written. The watch ended early, as someone changed the {change}."
+        await self._hold.advance(Cue.KEEP)
+        return State.DONE, message

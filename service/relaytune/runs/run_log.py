@@ -5,13 +5,15 @@ from collections.abc import Callable
 import structlog
 
 from relaytune.plc.values import Values
-from relaytune.runs.states import TRANSITIONS
 from relaytune.store.async_history import AsyncHistory
 from relaytune.store.run_entry import Event, RunEntry, State, now
 from relaytune.support.clock import clock
+from relaytune.support.tasks import start_unattended
 from relaytune.tuning.datatypes.record import Record
 
 Display = Callable[[RunEntry, int], None]  # is given the entry, and the progress from 0 to 100
+
+_ALARM_INTERVAL = 10.0  # seconds
 
 
 class RunLog:
@@ -22,6 +24,7 @@ class RunLog:
         self._history_io = history_io
         self._display = display
         self._progress = self._shown_in = 0
+        self._alarmed_at = -_ALARM_INTERVAL
 
     @property
     def logger(self) -> structlog.typing.FilteringBoundLogger:
@@ -32,8 +35,6 @@ class RunLog:
         self.entry = self.entry.model_copy(update=fields)
 
     def move(self, state: State, message: str) -> None:
-        if state is not self.entry.state and state not in TRANSITIONS[self.entry.state]:
-            raise RuntimeError(f"A run cannot go from {self.entry.state.label} to {state.label}")
         self.update(state=state, message=message)
         if state is State.NEEDS_ATTENTION:
             self.logger.error(message, state=state.label)
@@ -44,6 +45,12 @@ class RunLog:
         # An end is shown only once it is saved, when the loop can take the next command.
         if state.is_busy:
             self._display(self.entry, self._progress)
+
+    def alarm(self, message: str) -> None:
+        is_repeated = self.entry.state is State.NEEDS_ATTENTION and self.entry.message == message
+        if not is_repeated or clock() - self._alarmed_at > _ALARM_INTERVAL:
+            self._alarmed_at = clock()
+            self.move(State.NEEDS_ATTENTION, message)
 
     def advance(self, progress: float) -> None:
         """Shown on the second, so that the loops of one server share a write."""
@@ -77,6 +84,10 @@ class RunLog:
 
     async def save(self) -> None:
         self.update(id=(await self._history_io.save(self.entry, self.record)).id)
+
+    def save_soon(self) -> None:
+        """For a report that is asked for meanwhile. The run does not wait, and its end saves all again."""
+        start_unattended(self._history_io.save(self.entry))
 
     async def close(self, state: State, message: str, code: str | None = None) -> None:
         self.update(code=code, ended=now())

@@ -1,15 +1,13 @@
 """Samples a loop on the beat of its scan, until something says to stop."""
 
-import asyncio
-import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from relaytune.plc.tags import Reading
 from relaytune.plc.values import Values, number
-from relaytune.runs.loop_io import LoopIo
-from relaytune.runs.states import AbortError
+from relaytune.runs.readback.loop_io import LoopIo
+from relaytune.runs.states import AbortError, StopRequest
 from relaytune.support.clock import clock
 
 GLITCH_SCANS = 5  # bad readings in a row that are ridden out
@@ -20,32 +18,6 @@ class Sample:
     time: float  # on the event loop's clock
     pv: float  # NaN in a glitch
     values: Values  # of the other roles; empty if one of them had a glitch
-
-
-class StopRequest:
-    """Lets the operator, or the end of the service, stop a run at a point where that is safe."""
-
-    def __init__(self, hurry: Callable[[], None]) -> None:
-        """`hurry` is called when the service itself is stopping."""
-        self._hurry = hurry
-        self._event = asyncio.Event()
-        self.cause: AbortError | None = None
-
-    def set(self, cause: AbortError) -> None:
-        self.cause = self.cause or cause
-        self._event.set()
-        if cause.code == "stopped":
-            self._hurry()
-
-    def check(self) -> None:
-        if self.cause:
-            raise self.cause
-
-    async def sleep_until(self, time: float) -> None:
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout_at(time):
-                await self._event.wait()
-        self.check()
 
 
 class Scanner:

@@ -1,37 +1,10 @@
-"""The states that a run may pass through, and the ways that it ends early."""
+"""The ways in which a run ends early."""
 
+import asyncio
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from relaytune.store.run_entry import State
-
-_EARLY_ENDS = {State.REFUSED, State.ABORTED}
-
-TRANSITIONS: dict[State, set[State]] = {
-    State.CHECKING: {
-        State.RELAY,
-        State.PROPOSED,
-        State.WATCHING,
-        State.DONE,
-        State.NEEDS_ATTENTION,
-        *_EARLY_ENDS,
-    },
-    State.RELAY: {State.COMPUTING, State.NEEDS_ATTENTION, *_EARLY_ENDS},
-    State.COMPUTING: {
-        State.RELAY,
-        State.PROPOSED,
-        State.WATCHING,
-        State.DONE,
-        State.NEEDS_ATTENTION,
-        *_EARLY_ENDS,
-    },
-    State.PROPOSED: {State.CHECKING, *_EARLY_ENDS},
-    State.WATCHING: {State.DONE, State.NEEDS_ATTENTION, State.ABORTED},
-    State.NEEDS_ATTENTION: {State.COMPUTING, State.PROPOSED, State.WATCHING, State.DONE, *_EARLY_ENDS},
-    State.DONE: set(),
-    State.REFUSED: set(),
-    State.ABORTED: set(),
-}
 
 
 class AbortError(Exception):
@@ -52,6 +25,32 @@ class RefusalError(AbortError):
 
 class StaleError(RefusalError):
     """The proposal no longer belongs to the loop. Any other refusal leaves it waiting."""
+
+
+class StopRequest:
+    """Lets the operator, or the end of the service, stop a run at a point where that is safe."""
+
+    def __init__(self, hurry: Callable[[], None]) -> None:
+        """`hurry` is called when the service itself is stopping."""
+        self._hurry = hurry
+        self._event = asyncio.Event()
+        self.cause: AbortError | None = None
+
+    def set(self, cause: AbortError) -> None:
+        self.cause = self.cause or cause
+        self._event.set()
+        if cause.code == "stopped":
+            self._hurry()
+
+    def check(self) -> None:
+        if self.cause:
+            raise self.cause
+
+    async def sleep_until(self, time: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout_at(time):
+                await self._event.wait()
+        self.check()
 
 
 @contextlib.contextmanager

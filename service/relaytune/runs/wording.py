@@ -1,11 +1,12 @@
 """How a run's end is put to the operator."""
 
 from relaytune.plc.opcua.connection import LinkLostError
-from relaytune.runs.hold.operator_priority import TakenOverError
-from relaytune.runs.hold.setpoint_watch import SetpointTrackingError
-from relaytune.runs.restore.outcome import Outcome
+from relaytune.runs.readback.operator_priority import TakenOverError
+from relaytune.runs.readback.outcome import Outcome
+from relaytune.runs.readback.setpoint_watch import SetpointTrackingError
 from relaytune.runs.states import AbortError, RefusalError
 from relaytune.store.history import StorageError
+from relaytune.store.hold_state import LoopState, TuningState
 from relaytune.store.run_entry import RunEntry
 
 NO_CONNECTION = "no_connection"
@@ -29,44 +30,66 @@ def as_abort(error: Exception, touched: bool) -> AbortError:
             return AbortError("internal_error", f"relaytune failed ({type(error).__name__}). See its log.")
 
 
-def true_cause(abort: AbortError, outcome: Outcome) -> AbortError:
+def written(entry: RunEntry) -> str:
+    brief = coefficients_in_brief(entry)
+    return f"Undone: back to {brief}." if entry.kind == "undo" else f"Tuned: {brief}."
+
+
+def true_cause(abort: AbortError, outcome: Outcome | None) -> AbortError:
     """What the last readings showed, where the first sign of it was only a part."""
+    if outcome is None or abort.code in (NO_CONNECTION, interrupted().code):
+        return abort
     if isinstance(abort, SetpointTrackingError) and outcome.setpoint_left:
         return SetpointTrackingError(*outcome.setpoint_left)
     return outcome.true_cause or abort
 
 
-def with_outcome(abort: AbortError, outcome: Outcome) -> str:
+def with_outcome(abort: AbortError, outcome: Outcome | None, entry: RunEntry) -> str:
     """What the operator must put right comes first, for the HMI shows only the start of a message."""
+    if outcome is None:
+        return str(abort)
     tracks = isinstance(abort, SetpointTrackingError)
-    parts = [f"{abort} Put the setpoint back by hand." if tracks else with_setpoint_left(str(abort), outcome)]
-    if outcome.put_back:
-        parts.append("The old tuning is back.")
-    elif outcome.tuning_is_theirs:
-        parts.append("Someone has changed the new tuning since. Theirs stands.")
-    elif outcome.unread_coefficient:
-        parts.append(f"The old tuning was written back, but {outcome.unread_coefficient} cannot be read.")
-    if outcome.left_to_operator:
-        parts += [] if isinstance(abort, TakenOverError) else ["Someone's change since then stands."]
-    elif outcome.unread_mode:
-        parts.append(f"The controller runs again, but {outcome.unread_mode} cannot be read.")
-    elif outcome.back_in and not outcome.put_back:
-        tuning_differs = outcome.unread_coefficient or outcome.tuning_is_theirs
-        as_it_was = outcome.output_is_back and outcome.setpoint_is_back and not tuning_differs
-        parts.append(
-            "The loop is back as it was." if as_it_was else f"The loop is back in {outcome.back_in}."
-        )
-    elif outcome.setpoint_returned and outcome.setpoint_is_back and not outcome.put_back:
-        parts.append("The setpoint is back where it stood.")
-    return " ".join(parts)
+    cause = f"{abort} Put the setpoint back by hand." if tracks else with_setpoint_left(str(abort), outcome)
+    return " ".join(filter(None, [cause, _of_tuning(outcome, entry), _of_loop(abort, outcome)]))
 
 
-def with_setpoint_left(message: str, outcome: Outcome) -> str:
-    if outcome.setpoint_left is None:
+def _of_tuning(outcome: Outcome, entry: RunEntry) -> str:
+    tuning = outcome.point.state.tuning
+    if tuning is TuningState.THEIRS:
+        return "Someone has changed the new tuning since. Theirs stands."
+    if tuning is TuningState.BACK and outcome.unread_coefficient:
+        which = "The tuning that it found" if entry.kind == "undo" else "The old tuning"
+        return f"{which} was written back, but {outcome.unread_coefficient} cannot be read."
+    if entry.kind == "undo":
+        return "Nothing was undone."
+    return "The old tuning is back." if tuning is TuningState.BACK else ""
+
+
+def _of_loop(abort: AbortError, outcome: Outcome) -> str:
+    point, mode = outcome.point, outcome.mode or "another mode"
+    if point.mode is None:
+        is_back = point.setpoints and outcome.setpoint_is_back
+        stayed = f"The loop is in {mode}." * (abort.code == interrupted().code and not outcome.unread_mode)
+        return f"{'The setpoint is back where it stood.' if is_back else ''} {stayed}".strip()
+    if isinstance(abort, TakenOverError):
+        return ""
+    if point.state.loop is LoopState.YIELDED:
+        return f"Someone's change since then stands, with the loop in {point.last_mode or 'another mode'}."
+    if outcome.unread_mode:
+        runs = outcome.output_was_back is not None and point.mode != "manual"
+        return f"{'The controller runs again, but ' * runs}{outcome.unread_mode} cannot be read."
+    if mode != point.mode:
+        return f"The loop is in {mode}."
+    as_it_was = outcome.output_was_back and outcome.setpoint_is_back and point.state.tuning is TuningState.OLD
+    return "The loop is back as it was." if as_it_was else f"The loop is back in {mode}."
+
+
+def with_setpoint_left(message: str, outcome: Outcome | None) -> str:
+    if outcome is None or outcome.setpoint_left is None:
         return message
     stood, now = outcome.setpoint_left
     advice = (
-        "" if outcome.may_write_setpoint else " If it follows the PV in manual, set setpoint_tracks = true."
+        "" if outcome.point.setpoint_node else " If it follows the PV in manual, set setpoint_tracks = true."
     )
     return f"{message} The setpoint is {now:.6g}, and was {stood:.6g}.{advice}"
 

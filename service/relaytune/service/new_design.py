@@ -10,7 +10,7 @@ from relaytune.plc.blocks.catalogue import load_profile
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.tags import Tag
 from relaytune.report.redesign import designed_again, reads_as_then
-from relaytune.runs.apply.stale_proposal import expired, has_expired
+from relaytune.runs.apply.stale_proposal import check_server, expired, has_expired
 from relaytune.runs.context import Compute
 from relaytune.runs.preflight import BAD_TAG
 from relaytune.runs.states import RefusalError, StaleError
@@ -50,7 +50,8 @@ def stored_test(history: History, loop: Loop, run: int | None) -> StoredTest:
     found = test.found | old
     draft = RunEntry(
         **{
-            key: getattr(test, key) for key in ("loop", "origin", "test", "block", "units", "nodes", "limits")
+            key: getattr(test, key)
+            for key in ("loop", "origin", "test", "block", "units", "server", "nodes", "limits")
         },
         source=source,
         from_operation=test.from_operation,
@@ -79,6 +80,7 @@ async def proposal_from(
     test: StoredTest, design: Mapping[str, Any], access: TagAccess, compute: Compute
 ) -> RunEntry:
     """Raises RefusalError if the design fails a check, or does not fit the block."""
+    check_server(test.draft, access)
     tags = await coefficient_tags(access)
     subject = await compute(designed_again, test.draft, test.record, access.tag_map.block, design, tags)
     assert subject.result

@@ -8,10 +8,10 @@ from relaytune.config.loops import Loop
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.opcua.link import Link
 from relaytune.plc.tag_access import TagAccess
-from relaytune.plc.write_guard import WriteGuard
+from relaytune.plc.write_guard import Leave, WriteGuard
 from relaytune.report.health import sticking_warning
 from relaytune.runs.apply.stale_proposal import expired, has_expired
-from relaytune.runs.loop_io import LoopIo
+from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.run import Run
 from relaytune.runs.states import AbortError
 from relaytune.runs.wording import as_abort, interrupted
@@ -26,15 +26,14 @@ from relaytune.support.errors import InputError
 from relaytune.tuning.datatypes.record import Record
 
 
-def access_to(loop: Loop, links: Mapping[str, Link]) -> TagAccess:
-    guard = WriteGuard(loop.tag_map, loop.settings.output_range, loop.settings.max_step)
-    return TagAccess(loop.tag_map, links, guard)
+def access_to(loop: Loop, links: Mapping[str, Link], leave: Callable[[], Leave] = Leave) -> TagAccess:
+    return TagAccess(loop.tag_map, links, WriteGuard(loop.tag_map, loop.settings, leave))
 
 
 class ServedLoop:
     def __init__(self, loop: Loop, links: Mapping[str, Link], shared: Shared) -> None:
         self.loop = loop
-        self.access = access_to(loop, links)
+        self.access = access_to(loop, links, lambda: self._runs.journal.leave())
         self._runs = LoopRuns(loop, self.access, shared, self._press)
         self.status, self.panel = self._runs.status, self._runs.panel
         self._shared = shared
@@ -187,7 +186,7 @@ class ServedLoop:
     async def _resume(self, open_runs: list[RunEntry]) -> Reply:
         entries = {entry.id: entry for entry in open_runs}
         try:
-            restore_point = pending_restore(self._runs.journal, self.loop)
+            restore_point = pending_restore(self._runs.journal, self.loop, self.access.link().settings)
         except StorageError as error:
             self._blocked = self.status.message = str(error)
             self.status.state = State.NEEDS_ATTENTION
@@ -195,10 +194,9 @@ class ServedLoop:
             self._runs.refresh()
             return Reply(obeyed=False, message=self._blocked)
         if restore_point:
-            entry = entries.pop(restore_point.run, None) or await entry_of(
-                restore_point, self.loop, self._history_io
-            )
-            await self._runs.conduct(entry, "journal", lambda run: run.recover(restore_point))
+            entry = await entry_of(restore_point, self.loop, self._history_io)
+            entries.pop(entry.id, None)
+            await self._runs.conduct(entry, "journal", Run.recover)
         else:
             await self._runs.journal.clear()
         for entry in entries.values():

@@ -2,98 +2,65 @@
 
 import asyncio
 import contextlib
-import json
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal
 from urllib.parse import quote, unquote
 
-from pydantic import Field
+from relaytune.plc.write_guard import Leave
+from relaytune.store.database import StorageError
+from relaytune.store.journal_lines import Written, line_after, parse
+from relaytune.store.restore_point import RestorePoint
 
-from relaytune.plc.blocks.block import Mode
-from relaytune.plc.values import TagValue, same
-from relaytune.store.history import StorageError
-from relaytune.support.value import Value
+HOW_TO_CLEAR = "Check the loop, then run: relaytune clear"
 
 _FOLDER, _SUFFIX = "journal", ".jsonl"
-ANY_DISTANCE = 1e30  # as a slack: JSON has no infinity
 _CLEAR_AGAIN = 1.0  # seconds
-
-
-class RestorePoint(Value):
-    """What must be put back if the run ends now."""
-
-    format: Literal[1] = 1
-    run: int
-    nodes: dict[str, str]  # the loop's tags
-    block_period: float | None = None
-    mode: Mode | None = None  # to go back to; None while the run does not hold the loop
-    asked: bool = False  # a request for manual may have been sent
-    taken: bool = False  # the loop was seen to go to manual
-    output: float = 0.0  # to go back to
-    outputs: tuple[float, ...] = ()  # what the manual output may hold by the run's doing
-    slack: float = 0.0  # how far from them it may be, since the PLC rounds or tracks
-    old: dict[str, TagValue] = Field(default_factory=dict)  # to put back, unless the new ones are kept
-    new: dict[str, TagValue] = Field(default_factory=dict)
-    verified: bool = False  # `new` was read back whole
-    commit: int | None = None  # the commit count under which `old` is in control
-    retunes_in_auto: bool = False  # the coefficients are changed without taking the loop to manual
-    control: str | None = None  # who commands the block, where it has tags for each
-    setpoint: float | None = None  # to go back to; None unless the run may have moved it
-    setpoint_node: str | None = None
-    setpoints: tuple[float, ...] = ()  # what the setpoint may hold by the run's doing
-    setpoint_slack: float = 0.0  # how far from them it may be
-    setpoint_follows: bool = False  # it was seen to follow the PV in manual
-
-    @property
-    def is_pending(self) -> bool:
-        return bool(self.mode or self.old) or self.setpoint is not None
-
-    def is_own_setpoint(self, held: float) -> bool:
-        return any(same(held, own) or abs(held - own) <= self.setpoint_slack for own in self.setpoints)
+_LARGEST = 2**20  # bytes: a restore may try again for days
 
 
 class Journal:
-    """Lines of JSON, each laid over those before it. A line that was cut short is ignored."""
-
     def __init__(self, state_dir: Path, loop: str) -> None:
         self.path = state_dir / _FOLDER / f"{quote(loop, safe='')}{_SUFFIX}"
+        self._written = Written()
         self._flushing: asyncio.Task[None] | None = None
         self._clearing: asyncio.Task[None] | None = None
-        self._unflushed = self._is_new = False
+        self._unflushed: dict[Path, None] = {}
         self._failure: OSError | None = None
 
-    def load(self) -> RestorePoint | None:
-        """None if nothing needs restoring. An empty journal was cut short before the run wrote anything."""
-        try:
-            fields: dict[str, Any] = {}
-            for line in self.path.read_bytes().split(b"\n"):
-                with contextlib.suppress(ValueError):
-                    fields |= json.loads(line)
-            return RestorePoint.model_validate(fields) if fields else None
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        except (OSError, ValueError, TypeError):
-            raise StorageError(
-                f"The journal cannot be read. Check the loop, then delete {self.path}."
-            ) from None
+    @property
+    def on_disk(self) -> RestorePoint | None:
+        """What this process has written, or has taken on."""
+        return self._written.point
 
-    def append(self, fields: dict[str, Any]) -> None:
+    def leave(self) -> Leave:
+        return self.on_disk.leave if self.on_disk else Leave()
+
+    def load(self) -> RestorePoint | None:
+        """None if there is none. An empty journal was cut short before the run wrote anything."""
+        return self._read().point
+
+    def take_on(self) -> RestorePoint:
+        """Goes on with the file that an earlier process left."""
+        self._written = self._read()
+        if self.on_disk is None:
+            raise StorageError(f"The journal has gone: {self.path}.")
+        return self.on_disk
+
+    def append(self, point: RestorePoint) -> None:
         """Safe from a kill at once, and from a power loss after `flush`, which follows by itself."""
+        if self._clearing:
+            self._clearing.cancel()
+            self._clearing = None
+        before = self.on_disk
         try:
-            if self._clearing:
-                self.path.unlink(missing_ok=True)  # or an ended run's fields would show through
-                self._clearing.cancel()
-                self._clearing = None
-            self.path.parent.mkdir(exist_ok=True)
-            with self.path.open("a") as file:
-                self._is_new |= file.tell() == 0
-                file.write(f"\n{json.dumps(fields)}")
+            self._write(point)
         except OSError as error:
             raise self._unwritable(error) from error
-        self._unflushed = True
-        if self._flushing is None:
-            self._flushing = asyncio.create_task(self._keep_flushing())
+        # A write that was under way when the power failed has expired by the next start.
+        if before is None or before.model_copy(update={"pending": point.pending}) != point:
+            self._unflushed[self.path] = None
+            self._flushing = self._flushing or asyncio.create_task(self._keep_flushing())
 
     async def flush(self) -> None:
         if self._flushing:
@@ -102,35 +69,69 @@ class Journal:
             self._failure = None
             raise self._unwritable(failure)
 
-    async def clear(self) -> None:
+    async def clear(self, once: Callable[[], bool] = lambda: True) -> None:
         """If that fails it is tried on and on, since the next start would restore what needs no restoring."""
+        self._written = Written()
         with contextlib.suppress(StorageError):
             await self.flush()
         try:
-            await self._remove()
+            if once():
+                return await self._remove()
         except OSError as error:
-            self._clearing = self._clearing or asyncio.create_task(self._keep_clearing())
+            self._clearing = self._clearing or asyncio.create_task(self._keep_clearing(once))
             raise self._unwritable(error) from error
+        self._clearing = self._clearing or asyncio.create_task(self._keep_clearing(once))
+        return None
+
+    def _read(self) -> Written:
+        try:
+            return parse(self.path.read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
+            return Written()
+        except (OSError, ValueError, TypeError):
+            raise StorageError(f"Not restored: its journal is damaged. {HOW_TO_CLEAR}") from None
+
+    def _write(self, point: RestorePoint) -> None:
+        if self._written.size > _LARGEST:
+            return self._replace(point)
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self.path.open("ab") as file:
+            # A full disk may have left part of a line, and someone may have taken the file away.
+            written = self._written if file.tell() >= self._written.size else Written()
+            if file.tell() > written.size:
+                file.truncate(written.size)
+            line, now_written = line_after(written, point)
+            file.write(line)
+        if not written.size:  # a new file is lost with the power unless its folders are on disk too
+            self._unflushed |= dict.fromkeys([self.path, self.path.parent, self.path.parent.parent])
+        self._written = now_written
+        return None
+
+    def _replace(self, point: RestorePoint) -> None:
+        draft, (line, written) = self.path.with_suffix(".new"), line_after(Written(), point)
+        draft.write_bytes(line)
+        _sync(draft)
+        draft.replace(self.path)
+        self._written, self._unflushed[self.path.parent] = written, None
 
     async def _remove(self) -> None:
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
             self.path.unlink()
             await asyncio.to_thread(_sync, self.path.parent)
 
-    async def _keep_clearing(self) -> None:
+    async def _keep_clearing(self, once: Callable[[], bool]) -> None:
         while self._clearing:
             await asyncio.sleep(_CLEAR_AGAIN)
             with contextlib.suppress(OSError):
-                await self._remove()
-                self._clearing = None
+                if once():
+                    await self._remove()
+                    self._clearing = None
 
     async def _keep_flushing(self) -> None:
         try:
             while self._unflushed:
-                self._unflushed = False
-                # A new file is lost with the power unless its folders are on disk too.
-                folders, self._is_new = (self.path.parent, self.path.parent.parent) * self._is_new, False
-                await asyncio.to_thread(_sync, self.path, *folders)
+                paths, self._unflushed = self._unflushed, {}
+                await asyncio.to_thread(_sync, *paths)
         except OSError as error:
             self._failure = error
         finally:

@@ -70,6 +70,7 @@ class RunEntry(Value):
     message: str = ""
     block: str = ""
     units: dict[str, str] = Field(default_factory=dict)
+    server: str = ""  # the endpoint; earlier releases did not note it
     nodes: dict[str, str] = Field(default_factory=dict)  # where the coefficients are
     found: dict[str, TagValue] = Field(default_factory=dict)  # every tag of the loop, before the run
     limits: Limits | None = None

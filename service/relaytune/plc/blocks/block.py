@@ -107,6 +107,11 @@ class Block:
         """The writes that ask for `mode`, in order. A PLC scan must pass between the steps."""
         return [dict(step) for step in self.profile.mode[mode].request]
 
+    def end_of_pulse(self, mode: Mode) -> dict[str, Scalar]:
+        """The last step of a request, if it only takes back what an earlier step set."""
+        *earlier, last = self.request(mode)
+        return last if last.keys() <= {role for step in earlier for role in step} else {}
+
     def obstacles(self, values: Values) -> list[Reason]:
         """Why the block cannot be driven, or its tuning cannot be understood, as it stands."""
         reasons = [

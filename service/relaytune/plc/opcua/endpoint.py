@@ -15,6 +15,12 @@ def check_endpoint(endpoint: str) -> str:
     return endpoint
 
 
+def address_of(endpoint: str) -> tuple[str | None, int | None, str]:
+    """The same for two ways of writing one endpoint."""
+    parts = urlsplit(endpoint)
+    return "127.0.0.1" if parts.hostname == "localhost" else parts.hostname, parts.port, parts.path.strip("/")
+
+
 def explain(error: BaseException) -> str:
     match error:
         case ConnectionRefusedError():

@@ -9,11 +9,11 @@ import numpy as np
 
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import number, same
-from relaytune.runs.hold.held_loop import HeldLoop
-from relaytune.runs.hold.operator_priority import operator_mode, operator_setpoint
-from relaytune.runs.restore.setpoint_return import setpoint_role
-from relaytune.runs.scanner import Scanner, StopRequest
-from relaytune.runs.states import RefusalError
+from relaytune.runs.hold.executor import Executor
+from relaytune.runs.readback.operator_priority import operator_mode, operator_setpoint
+from relaytune.runs.readback.setpoint import setpoint_role
+from relaytune.runs.scanner import Scanner
+from relaytune.runs.states import RefusalError, StopRequest
 from relaytune.store.run_entry import RunEntry
 from relaytune.support.clock import clock
 from relaytune.tuning.linear.controllers import Pid
@@ -23,9 +23,9 @@ _LONGEST_WAIT = 0.5  # of the test's length: without integral action the error m
 _WAITING = "Waiting for the PV to come near its setpoint, to write without a bump."
 
 
-async def await_bumpless_moment(held_loop: HeldLoop, mode: Mode, stop: StopRequest) -> None:
+async def await_bumpless_moment(hold: Executor, mode: Mode, stop: StopRequest) -> None:
     """Raises RefusalError if the jump could still pass max_step after the wait. An undo never waits."""
-    io, run_log = held_loop.io, held_loop.run_log
+    io, run_log = hold.io, hold.run_log
     if not (run_log.record and (gain_change := _gain_change(run_log.entry))):
         return
     max_step, target = io.loop.settings.max_step, setpoint_role(io)
@@ -38,7 +38,7 @@ async def await_bumpless_moment(held_loop: HeldLoop, mode: Mode, stop: StopReque
         if (now := io.loop.block.mode(sample.values)) != mode:
             raise operator_mode(now)
         stood = number(sample.values, target) if stood is None else stood
-        if not (held_loop.follows_master or same(sample.values[target], stood)):
+        if not (hold.sight.point.follows_master or same(sample.values[target], stood)):
             raise operator_setpoint(number(sample.values, target))
         error = abs(number(sample.values, "setpoint") - sample.pv)
         jump, is_late = gain_change * error, clock() > deadline

@@ -14,10 +14,11 @@ from relaytune.plc.values import Values, differing, number, same
 from relaytune.runs.apply.oscillation_check import OscillationCheck
 from relaytune.runs.apply.record_features import longest_standstill, noise_band, swing_period
 from relaytune.runs.context import Context
-from relaytune.runs.hold.held_loop import HeldLoop
-from relaytune.runs.restore.setpoint_return import setpoint_role
-from relaytune.runs.scanner import Sample, Scanner, StopRequest
-from relaytune.runs.states import AbortError
+from relaytune.runs.hold.executor import Executor
+from relaytune.runs.readback.setpoint import setpoint_role
+from relaytune.runs.scanner import Scanner
+from relaytune.runs.states import AbortError, StopRequest
+from relaytune.store.hold_state import LoopState, TuningState
 from relaytune.support.clock import clock
 from relaytune.tuning.datatypes.record import Record
 
@@ -27,15 +28,19 @@ _LEAST_SWING = 0.1  # of max_deviation
 _RUNAWAY = 0.4  # of max_deviation: the size from which a growing swing is not waited out
 _MASTER_GAIN = 2.0  # the most by which a robust loop's error can outswing its setpoint
 _PERIODS_KEPT = 2
+_ON_TRIAL = (TuningState.WRITING, TuningState.ON_PROBATION)
+_RUNNING = (LoopState.RELEASING, LoopState.FREE)
 
 
 class Probation:
-    def __init__(self, held_loop: HeldLoop, record: Record, found: Values) -> None:
-        self._held_loop = held_loop
-        self._io = held_loop.io
-        self._run_log = held_loop.run_log
+    """Its time is counted in samples, so that neither a pause nor a glitch passes for watching."""
+
+    def __init__(self, hold: Executor, record: Record, found: Values) -> None:
+        self._sight = hold.sight
+        self._io = hold.io
+        self._run_log = hold.run_log
         self._found = found
-        self._settings = settings = held_loop.io.loop.settings
+        self._settings = settings = hold.io.loop.settings
         result = self._run_log.entry.result
         self._period = swing_period(record, result.ultimate if result else None)
         self._noise = noise_band(record)
@@ -45,7 +50,8 @@ class Probation:
         restless = np.mean(np.diff(record.pv) != 0) > 0.95 and longest_standstill(record) < self._period / 8
         self._frozen_after = self._period if restless else math.inf
         self._start = clock()
-        self._last_change = (self._start, math.nan)
+        self._watched = 0.0  # seconds
+        self._last_change = (0.0, math.nan)
         self._setpoint = number(found, setpoint_role(self._io))
         self._rest = sorted((number(found, "pv"), number(found, "setpoint")))  # where the PV has reason to be
         samples_kept = math.ceil(_PERIODS_KEPT * self._period / settings.scan)
@@ -66,38 +72,39 @@ class Probation:
         io, entry = self._io, self._run_log.entry
         roles = [*io.loop.block.mode_roles, "output", setpoint_role(io), *entry.new]
         scanner = Scanner(io, roles, stop, context.observe_lateness)
-        length, self._start = self._settings.watch_periods * self._period, clock()
-        while (elapsed := clock() - self._start) < length or self._still_swings(elapsed / length):
+        length, self._start, before = self._settings.watch_periods * self._period, clock(), self._watched
+        while (elapsed := self._watched - before) < length or self._still_swings(elapsed / length):
             sample = await scanner.sample()
             values = sample.values
             if values and (change := self._operator_change(values)):
                 return change
             if values and not math.isnan(sample.pv):
                 context.plot(sample.time, sample.pv, number(values, "output"), number(values, "setpoint"))
-                self._judge(sample)
+                self._judge({**values, "pv": sample.pv})
             self._run_log.advance(_FIRST_PERCENT + (99 - _FIRST_PERCENT) * min(elapsed / length, 1.0))
         return None
 
     async def _watch_early(self, stop: StopRequest) -> None:
-        held_loop, roles = self._held_loop, ("pv", "output", "setpoint")
-        with contextlib.suppress(LinkLostError):  # the write meets that for itself
-            while not stop.cause:
-                await asyncio.sleep(self._settings.scan)
-                if not self._run_log.entry.applied or held_loop.journal.point.mode:
-                    continue
+        roles = ("pv", "output", "setpoint")
+        while not stop.cause:
+            await asyncio.sleep(self._settings.scan)
+            point = self._sight.point
+            if point.state.tuning not in _ON_TRIAL or point.state.loop not in _RUNNING:
+                continue
+            try:
                 values = await self._io.glance(roles)
-                if not held_loop.follows_master:  # a cache may still show where the run had moved it
+                if not point.follows_master:  # a cache may still show where the run had moved it
                     values = {**values, "setpoint": self._found["setpoint"]}
-                try:
-                    if len(values) == len(roles):
-                        self._judge(Sample(clock(), number(values, "pv"), values))
-                except AbortError as failure:
-                    held_loop.probation_failed = True
-                    stop.set(failure)
+                if len(values) == len(roles):
+                    self._judge(values)
+            except LinkLostError:
+                continue  # the write meets that for itself
+            except AbortError as failure:
+                stop.set(failure)
 
     def _still_swings(self, fraction: float) -> bool:
         """However small it is yet: a loop that is only just unstable builds up slowly."""
-        return fraction < _LONGEST_EXTENSION and clock() - self._onset.last_turn < self._period
+        return fraction < _LONGEST_EXTENSION and self._watched - self._onset.last_turn < self._period
 
     def _operator_change(self, values: Values) -> str | None:
         io, block = self._io, self._io.loop.block
@@ -110,27 +117,30 @@ class Probation:
 
     def _setpoint_moved(self, setpoint: float) -> bool:
         """At first a cache may still show where the run itself, or tracking in manual, had moved it."""
-        if self._held_loop.follows_master or same(setpoint, self._setpoint):
+        if self._sight.point.follows_master or same(setpoint, self._setpoint):
             return False
-        watch, point = self._held_loop.setpoint_watch, self._held_loop.journal.point
+        watch, point = self._sight.setpoint_watch, self._sight.point
         is_own = point.is_own_setpoint(setpoint) or (watch is not None and same(setpoint, watch.stood))
         self._setpoint = setpoint
         return not (is_own and clock() - self._start < self._io.allowance.patience)
 
-    def _judge(self, sample: Sample) -> None:
-        pv, setpoint = sample.pv, number(sample.values, "setpoint")
-        self._outputs.append(number(sample.values, "output"))
+    def _judge(self, values: Values) -> None:
+        pv, setpoint = number(values, "pv"), number(values, "setpoint")
+        self._watched = time = self._watched + self._settings.scan
+        self._outputs.append(number(values, "output"))
         least_swing = max(2 * self._noise, self._master_swing(setpoint))
-        self._onset.add(sample.time, pv - setpoint, least_swing)
+        self._onset.add(time, pv - setpoint, least_swing)
         least_swing = max(least_swing, _LEAST_SWING * self._settings.max_deviation)
-        self._oscillation.add(sample.time, pv - setpoint, least_swing)
+        self._oscillation.add(time, pv - setpoint, least_swing)
         if failure := self._past_limit(pv, setpoint) or self._oscillates():
-            if failure.code == "watch_oscillation" or self._onset.grows or self._output_swings():
-                self._held_loop.swung_about = statistics.median(self._outputs)
+            swings = failure.code == "watch_oscillation" or self._onset.grows or self._output_swings()
+            if swings and not self._sight.point.retunes_in_auto:
+                middle = statistics.median(self._outputs)
+                self._sight.note(swung_about=self._io.as_held(middle, self._sight.point.output))
             raise failure
         if pv != self._last_change[1]:
-            self._last_change = sample.time, pv
-        elif sample.time - self._last_change[0] > self._frozen_after:
+            self._last_change = time, pv
+        elif time - self._last_change[0] > self._frozen_after:
             raise AbortError("frozen_pv", f"{self._io.name('pv')} froze at {pv:.4g}.")
 
     def _output_swings(self) -> bool:
@@ -140,7 +150,7 @@ class Probation:
 
     def _master_swing(self, setpoint: float) -> float:
         """A swing of the error that a master's setpoint can account for is not the tuning's fault."""
-        if not self._held_loop.follows_master:
+        if not self._sight.point.follows_master:
             return 0.0
         self._setpoints.append(setpoint)
         return _MASTER_GAIN * (max(self._setpoints) - min(self._setpoints))

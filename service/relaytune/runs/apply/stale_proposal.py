@@ -2,8 +2,9 @@
 
 from relaytune.config.loops import Loop
 from relaytune.plc.blocks.profile import WEIGHTS
+from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.values import Values, differing, number
-from relaytune.runs.states import StaleError
+from relaytune.runs.states import RefusalError, StaleError
 from relaytune.store.run_entry import RunEntry, now
 
 _SETPOINT_SLACK = 0.1  # of max_deviation
@@ -17,6 +18,16 @@ def has_expired(proposal: RunEntry) -> bool:
 
 def expired() -> StaleError:
     return StaleError("expired", "The proposal expired. Run the test again.")
+
+
+def check_server(earlier: RunEntry, access: TagAccess) -> None:
+    """Another PLC may have the very same tags, and the same coefficients in them."""
+    if not access.link().settings.reaches(earlier.server):
+        raise RefusalError(
+            "other_server",
+            f"That run was made on another server, {earlier.server}. "
+            "If that is the same PLC, name it in other_endpoints.",
+        )
 
 
 def check_fresh(loop: Loop, proposal: RunEntry, values: Values, setpoint_is_driven: bool) -> None:

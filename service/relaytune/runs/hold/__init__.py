@@ -1,1 +1,1 @@
-"""Taking a loop or its setpoint, and knowing who moved it."""
+"""Takes a loop, and gives it back. `machine` decides, and `executor` journals and then has `writer` act."""

@@ -6,10 +6,11 @@ import math
 from relaytune.plc.blocks.proposal import Proposal, propose
 from relaytune.plc.values import Values, number
 from relaytune.runs.context import Context
-from relaytune.runs.hold.held_loop import HeldLoop
+from relaytune.runs.hold.executor import Executor
 from relaytune.runs.live_test.driver import Driver
 from relaytune.runs.live_test.server_speed import as_server_speed, with_server_speed
-from relaytune.runs.scanner import Scanner, StopRequest
+from relaytune.runs.scanner import Scanner
+from relaytune.runs.states import StopRequest
 from relaytune.store.run_entry import State
 from relaytune.support.clock import clock
 from relaytune.tuning.datatypes.goal import Goal
@@ -24,15 +25,15 @@ class LiveExperiment:
 
     def __init__(
         self,
-        held_loop: HeldLoop,
+        hold: Executor,
         driver: Driver,
         context: Context,
         stop: StopRequest,
         found: Values,
         goal: Goal,
     ) -> None:
-        self._io = held_loop.io
-        self._run_log = held_loop.run_log
+        self._io = hold.io
+        self._run_log = hold.run_log
         self._driver = driver
         self._context = context
         self._stop = stop

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from relaytune.plc.values import Values, number
-from relaytune.runs.hold.held_loop import HeldLoop
+from relaytune.runs.hold.executor import Executor
 from relaytune.runs.readback.gateway_timing import surplus_delay
 from relaytune.runs.scanner import Sample
 from relaytune.runs.states import AbortError, RefusalError
@@ -18,24 +18,30 @@ _INSTANT = 1e-5  # keeps a switch in the very scan that was read apart from its 
 _SETTINGS_SCANS = 3  # the longest that the PV goes unwatched while the relay's levels reach the PLC
 
 
+async def set_output(hold: Executor, output: float) -> None:
+    hold.sight.expect(output)
+    hold.sight.ask(output)
+    await hold.move({"manual_output": output})
+
+
 class NetworkDriver:
     """The service switches the relay, by writing the manual output."""
 
     title = "Relay test"
 
-    def __init__(self, held_loop: HeldLoop, experiment: RelayExperiment, origin: float) -> None:
+    def __init__(self, hold: Executor, experiment: RelayExperiment, origin: float) -> None:
         self.experiment = experiment
-        self._held_loop = held_loop
+        self._hold, self._sight = hold, hold.sight
         self._origin = origin
         self._start = clock()
 
     @property
     def roles(self) -> Sequence[str]:
-        return [*self._held_loop.mode_and_output_roles, *filter(self._held_loop.io.has, ["guard_tripped"])]
+        return self._sight.roles
 
     @property
     def output(self) -> float:
-        return self._held_loop.real_output.applied
+        return self._sight.real_output.applied
 
     async def step(self, sample: Sample) -> None:
         if sample.values:
@@ -45,40 +51,41 @@ class NetworkDriver:
         output = self.experiment.step(sample.time - self._start, pv, self.output)
         if sample.values and not self.experiment.failure:
             await self._drive(sample.time, self._as_held(output))
+        self._hold.save()
 
     def may_end(self, time: float) -> bool:
-        return self._held_loop.may_move(time)
+        return self._sight.may_move(time)
 
     async def rest(self) -> None:
-        await self._held_loop.set_output(self._held_loop.journal.point.output)
+        await set_output(self._hold, self._sight.point.output)
 
     def record(self) -> Record:
-        surplus = surplus_delay(self._held_loop.io, self._held_loop.real_output)
+        surplus = surplus_delay(self._sight.io, self._sight.real_output)
         return replace(self.experiment.record(), timing_doubt=-surplus)
 
     def as_error(self, failure: Reason) -> AbortError:
-        io = self._held_loop.io
+        io = self._sight.io
         if failure.code == "actuator_stuck":
             role = "manual_output" if io.history("manual_output").is_behind else "output"
             return AbortError(failure.code, f"{io.name(role)} does not follow. {failure.message}")
-        if failure.code == "pv_limit" and self._held_loop.real_output.is_overdue:
+        if failure.code == "pv_limit" and self._sight.real_output.is_overdue:
             return AbortError(failure.code, f"{io.name('manual_output')} may be ignored. {failure.message}")
         return (RefusalError if failure.code == "no_headroom" else AbortError)(failure.code, failure.message)
 
     def _follow(self, sample: Sample) -> None:
-        self._held_loop.supervise(sample.time, {**sample.values, "pv": sample.pv})
+        self._sight.supervise(sample.time, {**sample.values, "pv": sample.pv})
 
     async def _drive(self, time: float, output: float) -> None:
-        held_loop = self._held_loop
-        if output != held_loop.real_output.asked:
-            if held_loop.may_move(time):
-                await held_loop.set_output(output)
+        sight = self._sight
+        if output != sight.real_output.asked:
+            if sight.may_move(time):
+                await set_output(self._hold, output)
         elif (coming := self.experiment.next_move) is not None:
             # Journalled ahead, so that the switch need not wait for the disk.
-            held_loop.expect([*held_loop.manual_output.possible, self._as_held(coming)])
+            sight.expect(self._as_held(coming))
 
     def _as_held(self, output: float) -> float:
-        return self._held_loop.io.as_held(output, self._origin)
+        return self._sight.io.as_held(output, self._origin)
 
 
 class PlcDriver(NetworkDriver):
@@ -93,11 +100,11 @@ class PlcDriver(NetworkDriver):
         return [*super().roles, "guard_relay_on", "guard_switch_age"]
 
     async def rest(self) -> None:
-        await self._held_loop.io.write({"guard_relay_on": False})
+        await self._hold.move({"guard_relay_on": False})
         await super().rest()
 
     def _follow(self, sample: Sample) -> None:
-        io, before = self._held_loop.io, self.output
+        io, before = self._sight.io, self.output
         if self._settings:
             self._adopt_switch(sample.time, sample.values)
         super()._follow(sample)
@@ -110,31 +117,29 @@ class PlcDriver(NetworkDriver):
             raise AbortError("output_ignored", f"The PLC ignored {io.name('guard_relay_on')}.")
 
     async def step(self, sample: Sample) -> None:
-        if self._held_loop.real_output.is_cached and not self.experiment.relay:
+        if self._sight.real_output.is_cached and not self.experiment.relay:
             self.experiment.plc_relay = False  # its switches could not be dated, but the service's can
         await super().step(sample)
         self._last_time = sample.time
 
     def _adopt_switch(self, time: float, values: Values) -> None:
-        held_loop, io = self._held_loop, self._held_loop.io
+        sight, io = self._sight, self._sight.io
 
         def level_of(role: str) -> float | None:
             near = (
-                each
-                for each in reversed(held_loop.other_levels)
-                if io.same_output(each, number(values, role))
+                each for each in reversed(sight.other_levels) if io.same_output(each, number(values, role))
             )
             return next(near, None)
 
         held, real = level_of("manual_output"), level_of("output")
-        if held is not None and held != held_loop.manual_output.asked:
+        if held is not None and held != sight.manual_output.asked:
             io.history("manual_output").write(time, held)
         level = held if real is None else real
-        if level is not None and level != held_loop.real_output.asked:
-            held_loop.real_output.ask(time, level)
+        if level is not None and level != sight.real_output.asked:
+            sight.real_output.ask(time, level)
 
     async def _drive(self, time: float, output: float) -> None:
-        held_loop, relay = self._held_loop, self.experiment.relay
+        sight, relay = self._sight, self.experiment.relay
         if relay is None or not self.experiment.plc_relay:
             if self._settings:
                 await self._take_over(time, output)
@@ -148,17 +153,19 @@ class PlcDriver(NetworkDriver):
         }
         if settings != self._settings:
             is_first = self._settings is None
-            self._settings, held_loop.other_levels = settings, (*held_loop.other_levels[-4:], above, below)
-            held_loop.expect([*held_loop.manual_output.possible, *held_loop.other_levels])
-            await held_loop.journal.catch_up()
-            if is_first:
-                await held_loop.io.write_ahead(settings, _SETTINGS_SCANS * held_loop.io.allowance.scan)
-            await held_loop.io.write(settings | {"guard_relay_on": True})
+            self._settings, sight.other_levels = settings, (*sight.other_levels[-4:], above, below)
+            sight.expect(*sight.other_levels)
+            if is_first:  # a gateway may let a later write to another tag overtake them
+                io = sight.io
+                await self._hold.move(settings)
+                patience = _SETTINGS_SCANS * io.allowance.scan
+                await io.watch_for(list(settings), lambda shown: not io.stale(shown), patience)
+            await self._hold.move(settings | {"guard_relay_on": True})
         return None
 
     async def _take_over(self, time: float, output: float) -> None:
-        held_loop, self._settings = self._held_loop, None
-        await held_loop.io.write({"guard_relay_on": False})
-        for level in held_loop.other_levels:  # any of them may yet show
-            held_loop.io.history("manual_output").write(time, level)
-        await held_loop.set_output(output)
+        sight, self._settings = self._sight, None
+        await self._hold.move({"guard_relay_on": False})
+        for level in sight.other_levels:  # any of them may yet show
+            sight.io.history("manual_output").write(time, level)
+        await set_output(self._hold, output)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from relaytune.plc.blocks.proposal import Proposal
 from relaytune.runs.apply.record_features import swing_period
-from relaytune.runs.loop_io import LoopIo
 from relaytune.runs.readback.gateway_timing import server_beat
+from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.states import AbortError
 from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.datatypes.result import Reason

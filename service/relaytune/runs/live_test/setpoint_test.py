@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from relaytune.plc.values import Values, differing, number
-from relaytune.runs.hold.held_loop import HeldLoop
-from relaytune.runs.hold.held_setpoint import HeldSetpoint
-from relaytune.runs.hold.loop_activity import LoopActivity
-from relaytune.runs.hold.operator_priority import operator_mode, operator_tuning
-from relaytune.runs.loop_io import LoopIo
+from relaytune.runs.hold.executor import Executor
+from relaytune.runs.hold.machine import Cue
 from relaytune.runs.readback.hidden_delay import hidden_delay
+from relaytune.runs.readback.loop_activity import LoopActivity
+from relaytune.runs.readback.loop_io import LoopIo
+from relaytune.runs.readback.operator_priority import operator_mode, operator_tuning
+from relaytune.runs.readback.setpoint import MovedSetpoint
 from relaytune.runs.scanner import Sample
 from relaytune.runs.states import AbortError, RefusalError
 from relaytune.support.clock import clock
@@ -36,8 +37,8 @@ def check_in_automatic(io: LoopIo, values: Values, follows_master: bool) -> None
         )
 
 
-async def begin_setpoint_test(held_loop: HeldLoop, seen: LoopActivity, goal: Goal) -> "SetpointDriver":
-    io, values = held_loop.io, seen.values
+async def begin_setpoint_test(hold: Executor, seen: LoopActivity, goal: Goal) -> "SetpointDriver":
+    io, values = hold.io, seen.values
     check_in_automatic(io, values, seen.follows_master)
     stood, working = number(values, "setpoint_input"), number(values, "setpoint")
     if abs(stood - working) > _SAME_SETPOINT * io.loop.settings.max_deviation:
@@ -47,19 +48,22 @@ async def begin_setpoint_test(held_loop: HeldLoop, seen: LoopActivity, goal: Goa
             "Let a ramp end, or check the setpoint's tags.",
         )
     experiment = SetpointExperiment(stood, io.loop.limits, goal, io.tags["setpoint_input"].step)
-    return SetpointDriver(held_loop, await HeldSetpoint.take(held_loop, stood), experiment, values)
+    setpoint = MovedSetpoint(hold.sight, stood)
+    await hold.advance(Cue.TAKE_SETPOINT)
+    hold.run_log.audit("Took the setpoint", replaced={"setpoint": stood})
+    return SetpointDriver(hold, setpoint, experiment, values)
 
 
 class SetpointDriver:
     title = "Setpoint test"
 
     def __init__(
-        self, held_loop: HeldLoop, setpoint: HeldSetpoint, experiment: SetpointExperiment, found: Values
+        self, hold: Executor, setpoint: MovedSetpoint, experiment: SetpointExperiment, found: Values
     ) -> None:
         self.experiment = experiment
         self.output = number(found, "output")
-        self._io = io = held_loop.io
-        self._setpoint = setpoint
+        self._io = io = hold.io
+        self._hold, self._setpoint = hold, setpoint
         self._tuning = {role: found[role] for role in io.loop.block.coefficient_roles}
         self._hints = [role for role in io.loop.tag_map.hint_roles if role in found]
         self._start = clock()
@@ -77,14 +81,15 @@ class SetpointDriver:
         self.output = number(values, "output")
         self.experiment.may_move = self.may_end(sample.time)
         setpoint = self.experiment.step(time, sample.pv, self.output)
-        if not self.experiment.failure:
-            await self._setpoint.move_to(setpoint)
+        if not self.experiment.failure and (move := self._setpoint.ask(setpoint)):
+            await self._hold.move(move)
+        self._hold.save()
 
     def may_end(self, time: float) -> bool:
         return self._setpoint.may_move(time)
 
     async def rest(self) -> None:
-        await self._setpoint.put_back()
+        await self._hold.advance(Cue.HAND_BACK)
 
     def record(self) -> Record:
         record = self.experiment.record()

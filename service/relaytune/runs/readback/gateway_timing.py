@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relaytune.runs.loop_io import LoopIo
+from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readback.poll_beat import PollBeat
 from relaytune.runs.readback.real_output import LATE, RealOutput
 

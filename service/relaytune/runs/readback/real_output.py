@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from itertools import pairwise
 
-from relaytune.runs.loop_io import LoopIo
+from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.states import AbortError
 
 _FOLLOWING = 0.1  # of max_step: how far the real output may stay from the one that was asked

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import cast
 
 from relaytune.plc.values import same
-from relaytune.runs.loop_io import LoopIo
+from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.states import AbortError
 
 _ROUNDING_STEPS = (0.001, 0.01, 0.1, 0.5, 1.0)  # that a PLC program may round a value to

@@ -5,8 +5,8 @@ from datetime import timedelta
 from relaytune.plc.blocks.proposal import Proposal, in_block
 from relaytune.plc.values import number
 from relaytune.runs.context import Compute
-from relaytune.runs.loop_io import LoopIo
 from relaytune.runs.preflight import inspect
+from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.states import RefusalError, StaleError
 from relaytune.runs.wording import coefficients_in_brief
 from relaytune.service.monitoring.move_fitting import designed_from_moves
@@ -58,6 +58,7 @@ async def proposal_of(
         expires=now() + timedelta(seconds=settings.proposal_expiry),
         block=settings.block,
         units=loop.block.units,
+        server=served.access.link().settings.endpoint,
         nodes=loop.tag_map.driven_nodes,
         found=dict(found),
         limits=loop.limits,

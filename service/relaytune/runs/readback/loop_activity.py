@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from relaytune.plc.values import Values, number
-from relaytune.runs.hold.operator_priority import operator_mode
-from relaytune.runs.loop_io import LoopIo
-from relaytune.runs.scanner import StopRequest
-from relaytune.runs.states import refusing
+from relaytune.runs.readback.loop_io import LoopIo
+from relaytune.runs.readback.operator_priority import operator_mode
+from relaytune.runs.states import StopRequest, refusing
 from relaytune.support.clock import clock
 
 _FEW, _MANY = 4, 24  # values of a signal: enough to see that it moves calmly, and to average it if not

@@ -4,10 +4,10 @@ import math
 from collections import deque
 
 from relaytune.plc.values import Values, number, same
-from relaytune.runs.hold.operator_priority import operator_setpoint
-from relaytune.runs.loop_io import LoopIo
+from relaytune.runs.readback.loop_io import LoopIo
+from relaytune.runs.readback.operator_priority import operator_setpoint
 from relaytune.runs.states import AbortError
-from relaytune.store.journal import ANY_DISTANCE
+from relaytune.store.restore_point import ANY_DISTANCE
 
 _APART = 0.1  # of max_deviation: a setpoint that follows the PV does not stay this far from it
 _NOISE = 0.02  # of max_deviation, for a PV that has been seen too briefly to know its noise

@@ -1,16 +1,17 @@
-"""A run's reads and writes: a read must be good, and a write must be taken."""
+"""A run's reads of its loop, with what each tag has lately shown."""
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import replace
 
 from relaytune.config.loops import Loop
-from relaytune.plc.opcua.connection import LinkLostError
-from relaytune.plc.opcua.link import NotSentError
+from relaytune.plc.blocks.block import Mode
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.tags import Reading, Tag
-from relaytune.plc.values import TagValue, Values
+from relaytune.plc.values import Values
 from relaytune.runs.readback.cache_allowance import CacheAllowance
+from relaytune.runs.readback.pending_writes import PendingWrites
 from relaytune.runs.readback.tag_history import TagHistory
 from relaytune.runs.states import AbortError
 from relaytune.support.clock import clock
@@ -29,8 +30,9 @@ class LoopIo:
         self.access = access
         self.control: str | None = None  # who commands the block, where that matters
         self.tags: dict[str, Tag] = {}  # once the loop has been inspected
-        self.unanswered: set[tuple[str, TagValue]] = set()  # writes that may have landed, or may yet
-        self.unanswered_until = 0.0
+        self.pending = PendingWrites()
+        self.read_at = -math.inf
+        self.outage_ended_at = -math.inf  # the latest read after a gap, whatever its cause
         self.block_period = loop.settings.block_period  # until the block's own tag has been read
         low, high = loop.settings.output_range
         self.output_precision = min(_OUTPUT_PRECISION * (high - low), 0.01 * loop.settings.max_step)
@@ -59,6 +61,17 @@ class LoopIo:
         """Whether one tag serves as both, so that the output may be no more than the echo of a write."""
         return self.loop.tag_map.tags["output"] == self.loop.tag_map.tags["manual_output"]
 
+    @property
+    def longest_gap(self) -> float:
+        """Between the reads of a run that is at work."""
+        return self.allowance.stale_time + 2 * (self.block_period or 0.0)
+
+    def mode(self, values: Values) -> Mode | None:
+        return self.loop.block.mode(values) if self.shows_mode(values) else None
+
+    def shows_mode(self, values: Values) -> bool:
+        return all(role in values for role in self.loop.block.mode_roles)
+
     def history(self, role: str) -> TagHistory:
         key = role, self.loop.tag_map.tags[role].node
         return self._histories.get(key) or self._histories.setdefault(key, TagHistory(self.allowance))
@@ -74,9 +87,13 @@ class LoopIo:
 
     async def read(self, roles: Sequence[str]) -> dict[str, Reading]:
         readings, time = await self.access.read(roles), clock()
+        if time - self.read_at > self.longest_gap:
+            self.outage_ended_at = time
+        self.read_at = time
         for role, reading in readings.items():
             if reading.value is not None:
                 self.history(role).read(time, reading.value)
+                self.pending.see(role, reading.value, self.history(role))
         return readings
 
     async def look(self, roles: Sequence[str]) -> Values:
@@ -112,29 +129,9 @@ class LoopIo:
         """The roles of which it is not known yet whether the PLC has kept our latest write."""
         return [role for role in roles if self.stale([role]) or self.history(role).may_be_echo(clock())]
 
-    async def offer(self, values: Values) -> dict[str, str]:
-        """Writes, and returns the refusals by role."""
-        sent = clock()
-        try:
-            refusals = await self.access.write(values)
-        except NotSentError:
-            raise
-        except LinkLostError:
-            self._note_written(sent, values)
-            self.unanswered |= set(values.items())
-            self.unanswered_until = clock() + self.access.link().session_timeout
-            raise
-        self._note_written(sent, {role: value for role, value in values.items() if role not in refusals})
-        return refusals
-
-    async def write(self, values: Values) -> None:
-        for role, why in (await self.offer(values)).items():
-            raise AbortError("write_refused", f"The PLC refused to write {self.name(role)}: {why}.")
-
-    async def write_ahead(self, values: Values, patience: float | None = None) -> None:
-        """Returns once they show, as a gateway may let a later write to another tag overtake them."""
-        await self.write(values)
-        await self.watch_for(list(values), lambda shown: not self.stale(shown), patience)
+    def note_written(self, time: float, values: Values) -> None:
+        for role, value in values.items():
+            self.history(role).write(time, value)
 
     async def let_block_run(self) -> None:
         await asyncio.sleep(1.5 * (self.block_period or min(self.loop.settings.scan, _LONGEST_BLOCK_PERIOD)))
@@ -162,7 +159,3 @@ class LoopIo:
             if reached(values) or late:
                 return values
             await asyncio.sleep(min(self.loop.settings.scan / 2, _SLOWEST_POLL))
-
-    def _note_written(self, time: float, values: Values) -> None:
-        for role, value in values.items():
-            self.history(role).write(time, value)

@@ -1,0 +1,244 @@
+"""Carries out the machine's actions. Nothing else in a run writes to the PLC."""
+
+import asyncio
+from collections.abc import Callable
+
+from relaytune.plc.blocks.block import Mode
+from relaytune.plc.opcua.connection import LinkLostError
+from relaytune.plc.opcua.link import NotSentError
+from relaytune.plc.values import Values, number, same
+from relaytune.runs.readback.coefficients import commit_count, read_back
+from relaytune.runs.readback.handing_back import ignored_request
+from relaytune.runs.readback.late_writes import LateWrites
+from relaytune.runs.readback.setpoint import INPUT
+from relaytune.runs.readback.sight import Sight
+from relaytune.runs.readback.taking import Taking
+from relaytune.runs.run_log import RunLog
+from relaytune.runs.states import AbortError
+from relaytune.store.restore_point import PendingWrite
+from relaytune.support.clock import clock
+
+NO_PV_LIMITS = (-1e30, 1e30)
+
+_SHORTEST_STEP = 0.2  # of a request for a mode: the block's period may be unknown, and it must see each step
+_LARGEST_COUNT = 32767
+
+
+def next_count(count: float) -> int:
+    """A counter that fits an INT and is never zero."""
+    return abs(int(count)) % _LARGEST_COUNT + 1
+
+
+class Writer:
+    """Each action is the method of its name. One that raises has been cut short."""
+
+    def __init__(
+        self,
+        sight: Sight,
+        taking: Taking,
+        late_writes: LateWrites,
+        run_log: RunLog,
+        journal: Callable[[], None],
+        check_stop: Callable[[], None],
+    ) -> None:
+        self.pv_limits = NO_PV_LIMITS  # for the guard block
+        self.next_move: Values = {}
+        self._sight, self._io, self._taking, self._late_writes = sight, sight.io, taking, late_writes
+        self._audit, self._journal, self._check_stop = run_log.audit, journal, check_stop
+
+    async def arm_guard(self) -> None:
+        io, (low, high) = self._io, self.pv_limits
+        if not (guard := io.loop.settings.guard):
+            return
+        self.pv_limits = NO_PV_LIMITS  # a rollback may take the loop with its PV anywhere
+        await self._write_ahead({"guard_timeout": guard.timeout, "guard_pv_low": low, "guard_pv_high": high})
+        await self._write({"guard_enable": True})
+
+        def is_armed(values: Values) -> bool:
+            return bool(values.get("guard_enable", True)) and not values.get("guard_tripped")
+
+        if not is_armed(await io.watch_for(("guard_enable", "guard_tripped"), is_armed)):
+            raise AbortError(
+                "guard_tripped", f"The PLC's guard did not arm. Check {io.name('guard_tripped')}."
+            )
+
+    async def preload(self) -> None:
+        point = self._sight.point
+        if self._io.loop.block.preload and point.mode != "manual":
+            await self._taking.look_in(point.mode)
+            await self._offer({"manual_output": point.output})
+
+    async def ask_manual(self) -> None:
+        if (mode := self._sight.point.mode) is None or mode == "manual":
+            return
+        # The disk may have taken its time, and the controller or an operator may have moved meanwhile.
+        if await self._taking.note_latest_output() and self._io.loop.block.preload:
+            await self._offer({"manual_output": self._sight.point.output})
+        self._audit("Took the loop", {"mode": "manual"}, {"mode": mode, "output": self._sight.point.output})
+        await self._change_mode("manual")
+
+    async def move(self) -> None:
+        await self._write(self.next_move)
+
+    async def stop_relay(self) -> None:
+        if self._io.has("guard_relay_on"):
+            await self._offer({"guard_relay_on": False})
+
+    async def return_output(self) -> None:
+        """Wherever a swing had got to is no place for the old tuning to start from."""
+        sight, io = self._sight, self._io
+        if sight.point.swung_about is not None and sight.point.mode != "manual":
+            sight.expect(sight.point.output)
+            sight.note(output=sight.point.swung_about)
+        back = {"manual_output": sight.point.output}
+        sight.ask(sight.point.output)
+        self._journal()
+        # The mode goes back all the same: also without a disk, where the output is not the journal's.
+        if not io.access.guard.objection(back) and await self._offer(back):
+            await io.let_block_run()
+            await self._offer(back)
+
+    async def ask_mode(self) -> None:
+        if (mode := self._sight.point.mode) and mode != "manual":
+            await self._change_mode(mode)
+
+    async def withdraw(self) -> None:
+        """A request for manual that does not show must not take effect later, nor stay behind a cache."""
+        sight, io = self._sight, self._io
+        if not io.same_output(sight.real_output.asked, sight.point.output):
+            await self._offer({"manual_output": sight.point.output})
+            await io.let_block_run()
+        try:
+            await self.ask_mode()
+        except AbortError as error:  # a PLC that takes no request has not taken that one either
+            self._audit(str(error).removesuffix("."))
+
+    async def release(self) -> None:
+        await self._write(dict.fromkeys(filter(self._io.has, ["guard_enable", "guard_relay_on"]), False))
+
+    async def end_pulses(self) -> None:
+        """A request bit that was left set would pin the block in that mode."""
+        if (mode := self._sight.point.mode) and mode != "manual":
+            block = self._io.loop.block
+            await self._offer(block.end_of_pulse("manual") | block.end_of_pulse(mode))
+
+    async def write_new(self) -> None:
+        point = self._sight.point
+        if point.retunes_in_auto:
+            await self._write(point.old)  # a tag that refuses writes shows it now, with no mixed set
+        self._audit("Wrote coefficients", point.new, point.old)
+        await self._write(point.new)
+        for role in await read_back(self._sight, point.new, self._check_stop):
+            raise AbortError("bad_quality", f"{self._io.name(role)} cannot be read back. Check that signal.")
+        await self._put_in_force(None)
+
+    async def write_old(self) -> None:
+        io, point = self._io, self._sight.point
+        held = {role: value for role in point.old if (value := io.history(role).held) is not None}
+        self._audit("Put the old coefficients back", point.old, held)
+        # A tag that refused the new value will refuse the old one too, which it still holds.
+        refusals = await self._offer(point.old)
+        unread = await read_back(self._sight, point.old)
+        self._raise_for({role: why for role, why in refusals.items() if role in unread})
+        await self._put_in_force(point.commit)
+
+    async def return_setpoint(self) -> None:
+        stood = self._sight.point.setpoint
+        assert stood is not None
+        self._audit("Put the setpoint back", {"setpoint": stood})
+        await self._write({INPUT: stood})
+
+    async def take_back(self) -> None:
+        io, point, landed = self._io, self._sight.point, self._late_writes.landed
+        standing = {each.role: each.stands for each in landed if each.stands is not None}
+        if standing.keys() & point.old.keys():  # all of a set, though a cache may show only a part yet
+            whole = (each for each in io.pending.writes if each.role in point.old)
+            standing |= {each.role: each.stands for each in whole if each.stands is not None}
+        what = "Wrote the operator's value again" if landed[0].is_answered else "Took back a late write"
+        self._audit(what, standing, {each.role: each.value for each in landed})
+        await self._write(standing)
+        if point.last_mode and self._late_writes.has_changed_mode:
+            await self._change_mode(point.last_mode)
+            await io.watch_for(io.loop.block.mode_roles, lambda now: not io.unconfirmed(now))
+        io.pending.forget(landed)
+
+    async def _put_in_force(self, in_force_at: int | None) -> None:
+        """`in_force_at` is a commit count under which a block that stages them runs them already."""
+        io = self._io
+        if (count := await commit_count(io)) is not None and count != in_force_at:
+            await self._write({"commit": (count := next_count(count))})
+            answer = await io.wait_for(
+                ["commit_ack"], lambda values: abs(number(values, "commit_ack")) == count
+            )
+            if answer["commit_ack"] != count:
+                verb = "rejected" if answer["commit_ack"] == -count else "did not acknowledge"
+                raise AbortError(
+                    "commit_failed", f"The block {verb} the coefficients ({io.name('commit_ack')})."
+                )
+        await io.let_block_run()  # some blocks take up new coefficients only while they run in manual
+
+    async def _change_mode(self, mode: Mode) -> None:
+        """Returns once the mode shows, or at once if it cannot be read."""
+        io, block = self._io, self._io.loop.block
+        ending = block.end_of_pulse(mode)
+        steps = block.request(mode)[: -1 if ending else None]
+
+        def is_reached(values: Values) -> bool:
+            return not io.shows_mode(values) or block.mode(values) == mode
+
+        for index, step in enumerate(steps):
+            if index:
+                await asyncio.gather(asyncio.sleep(_SHORTEST_STEP), io.let_block_run())
+            # A bit that is set may clear itself unread, but what it depends on must be there first.
+            prepares = index + 1 < len(steps) and not any(value is True for value in step.values())
+            await (self._write_ahead if prepares else self._write)(step)
+        if has_arrived := is_reached(await io.watch_for(block.mode_roles, is_reached)):
+            await io.let_block_run()  # where one tag both asks for the mode and shows it
+        await self._write(ending)
+        if not has_arrived:
+            raise ignored_request(io, mode)
+
+    async def _write_ahead(self, values: Values) -> None:
+        """Returns once they show, as a gateway may let a later write to another tag overtake them."""
+        await self._write(values)
+        await self._io.watch_for(list(values), lambda shown: not self._io.stale(shown))
+
+    async def _write(self, values: Values) -> None:
+        self._raise_for(await self._offer(values))
+
+    def _raise_for(self, refusals: dict[str, str]) -> None:
+        for role, why in refusals.items():
+            raise AbortError("write_refused", f"The PLC refused to write {self._io.name(role)}: {why}.")
+
+    async def _offer(self, values: Values) -> dict[str, str]:
+        """Returns the refusals by role. Until its answer comes, the write is in the journal."""
+        io, pending, sent = self._io, self._io.pending, clock()
+        if not values:
+            return {}
+        pending.under_way = tuple(self._as_pending(role, values) for role in values if self._can_harm(role))
+        try:
+            self._journal()
+            refusals = await io.access.write(values)
+        except LinkLostError as error:
+            if not isinstance(error, NotSentError):
+                io.note_written(sent, values)
+                pending.lose_answer(clock())
+            raise
+        finally:
+            pending.under_way = ()
+        taken = {role: value for role, value in values.items() if role not in refusals}
+        io.note_written(sent, taken)
+        pending.overwrite(taken)
+        self._journal()
+        return refusals
+
+    def _can_harm(self, role: str) -> bool:
+        """If it lands late."""
+        block = self._io.loop.block
+        others = ("manual_output", INPUT, "guard_enable", "guard_relay_on")
+        return role in (*block.request_roles, *block.coefficient_roles, *others)
+
+    def _as_pending(self, role: str, values: Values) -> PendingWrite:
+        history = self._io.history(role)
+        is_new = not any(same(values[role], each) for each in (history.held, *history.own_values))
+        return PendingWrite(role=role, value=values[role], is_telling=is_new and history.held is not None)

@@ -1,0 +1,82 @@
+"""Reads whose coefficients the block holds."""
+
+import asyncio
+from collections.abc import Callable
+
+from relaytune.plc.values import TagValue, Values, differing, number, same
+from relaytune.runs.readback.loop_io import LoopIo
+from relaytune.runs.readback.operator_priority import operator_tuning
+from relaytune.runs.readback.sight import Sight
+from relaytune.runs.readback.signs import Sign
+from relaytune.runs.states import AbortError
+from relaytune.store.hold_state import TuningState
+from relaytune.support.clock import clock
+
+
+async def may_write(sight: Sight) -> Sign:
+    """A request for manual that a cache only echoes must not leave the block running on half a set."""
+    io, point, mode_roles = sight.io, sight.point, sight.io.loop.block.mode_roles
+    values = await io.wait_for(
+        [*mode_roles, *point.old], lambda now: not (io.stale(now) or io.unconfirmed(mode_roles))
+    )
+    io.check_server()
+    sight.check_mode(values, point.last_mode if point.retunes_in_auto else "manual")
+    if differing(values, point.old):
+        raise operator_tuning()
+    return Sign.TUNING_OLD
+
+
+async def which_set(sight: Sight) -> Sign:
+    """A tag that cannot be read speaks for nobody."""
+    io, point = sight.io, sight.point
+    # A cache may not show yet what an unanswered write has done.
+    await asyncio.sleep(max(io.pending.lost_at + io.allowance.stale_time - clock(), 0.0))
+    is_torn = point.state.tuning is TuningState.TORN
+    held = await io.watch_for(list(point.old), lambda values: is_torn or not io.stale(values))
+    if not differing(held, point.old) and not io.unconfirmed(held):
+        return Sign.TUNING_OLD
+
+    def is_ours(role: str) -> bool:
+        old, new = point.old[role], point.new[role]
+        is_written = any(same(held[role], each) for each in (old, new, point.kept_as.get(role)))
+        return is_written or (is_torn and _may_be_limited(held[role], old, new))
+
+    return Sign.TUNING_OURS if all(map(is_ours, held)) else Sign.TUNING_FOREIGN
+
+
+async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lambda: None) -> list[str]:
+    """Waits out a poll, since a cache may only echo them. Returns the roles that could not be read.
+
+    Raises AbortError if the PLC holds others.
+    """
+    io = sight.io
+
+    def is_known(values: Values) -> bool:
+        stop()
+        if sight.setpoint_watch:
+            sight.setpoint_watch.see(clock(), values)
+        held = {role: values[role] for role in wanted if role in values}
+        return not io.unconfirmed(held) or any(not io.stale([role]) for role in differing(wanted, held))
+
+    values = await io.watch_for([*wanted, "pv", "setpoint"], is_known)
+    held = {role: values[role] for role in wanted if role in values}
+    for role in (altered := differing(wanted, held)):
+        sight.note(kept_as={each: held[each] for each in altered})
+        found = "other values" if isinstance(held[role], tuple) else f"{held[role]:g}, not {wanted[role]:g}"
+        raise AbortError("write_not_held", f"The PLC did not keep {io.name(role)}: it holds {found}.")
+    return [role for role in wanted if role not in held]
+
+
+async def commit_count(io: LoopIo) -> int | None:
+    if not io.has("commit"):
+        return None
+    return int(number(await io.wait_for(["commit"], lambda values: not io.stale(values)), "commit"))
+
+
+def _may_be_limited(held: TagValue, old: TagValue, new: TagValue) -> bool:
+    """A limit that let the old value pass stops the new one on the way from it."""
+    if isinstance(held, tuple) and isinstance(old, tuple) and isinstance(new, tuple):
+        return all(map(_may_be_limited, held, old, new))
+    if isinstance(held, int | float) and isinstance(old, int | float) and isinstance(new, int | float):
+        return min(old, new) <= held <= max(old, new)
+    return False

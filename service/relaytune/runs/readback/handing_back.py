@@ -1,0 +1,235 @@
+"""Reads whether a loop is still the run's to hand back, and whether it is back."""
+
+from relaytune.plc.blocks.block import Mode
+from relaytune.plc.values import Values, number
+from relaytune.runs.readback.loop_io import LoopIo
+from relaytune.runs.readback.operator_priority import operator_mode, operator_output
+from relaytune.runs.readback.setpoint_watch import Band
+from relaytune.runs.readback.sight import Sight, trip_in
+from relaytune.runs.readback.signs import Sign
+from relaytune.runs.states import AbortError
+from relaytune.store.hold_state import LoopState, Progress
+from relaytune.support.clock import clock
+
+_FOLLOWING = 0.1  # of max_step: how far the real output may stay from the manual output
+_OUTPUT_SCANS = 3  # for the output to come back, beyond the slowest that it has been
+
+
+class UnconfirmedError(AbortError):
+    """The server took the writes, but nothing that can be read shows their effect."""
+
+    def __init__(self, tag: str) -> None:
+        super().__init__("bad_quality", f"Written back, but {tag} cannot be read. Check the loop by hand.")
+
+
+def ignored_request(io: LoopIo, mode: Mode) -> AbortError:
+    *_, last = (step for step in io.loop.block.request(mode) if step != io.loop.block.end_of_pulse(mode))
+    return AbortError(
+        "mode_ignored", f"The PLC ignored {io.name(next(iter(last)))}: the loop did not go to {mode}."
+    )
+
+
+class HandingBack:
+    def __init__(self, sight: Sight) -> None:
+        self.output_was_back: bool | None = None  # as the run last asked for the mode; None if it has not
+        self.true_cause: AbortError | None = None  # of a takeover, where a cache showed its effect first
+        self._sight = sight
+        self._io = sight.io
+        self._before: Values = {}  # as the mode was asked for
+        self._asked_at = sight.ours_at
+
+    async def who_holds(self) -> Sign:
+        sight = self._sight
+        if await self._guard_has_restored():
+            return self._not_ours(await self._io.glance(self._roles), by_guard=True)
+        # After an outage, a quality that has yet to recover may hide what an operator did meanwhile.
+        is_watched = (
+            sight.point.state.progress is Progress.MOVING and sight.ours_at > self._io.pending.lost_at
+        )
+        values = await self._io.watch_for(self._roles, lambda now: self._is_settled(now, is_watched))
+        if not self.is_ours(values):
+            return self._not_ours(values)
+        sight.ours_at = clock()
+        return Sign.LOOP_OURS
+
+    async def is_still_ours(self) -> Sign:
+        values = await self._io.watch_for(self._roles, lambda now: self._is_settled(now, is_watched=True))
+        return Sign.LOOP_OURS if self.is_ours(values) else self._not_ours(values)
+
+    async def is_output_back(self) -> Sign:
+        """If the output will not come back, the controller is a better keeper than a stuck relay."""
+        sight, io = self._sight, self._io
+        if sight.point.mode == "manual":
+            return Sign.LOOP_OURS
+        if self._is_back({"output": io.history("output").held or 0.0}, "output"):
+            await io.let_block_run()  # that reading may be older than the last move
+        slowest = max([io.history("manual_output").lag, *sight.real_output.unseen])
+        patience = min(_OUTPUT_SCANS * (io.allowance.scan + slowest), io.allowance.patience)
+        deadline = clock() + patience + 2 * (io.block_period or 0.0)
+
+        def is_ready(values: Values) -> bool:
+            settled = self._is_settled(values, is_watched=True)
+            is_echo = io.output_is_written and io.unconfirmed(["manual_output"])
+            back = self._is_back(values, "output") and not is_echo and sight.may_move(clock())
+            return settled and (back or clock() > deadline or not self.is_ours(values))
+
+        values = await io.watch_for(self._roles, is_ready)
+        if not self.is_ours(values):
+            return self._not_ours(values)
+        self.output_was_back, self._before, self._asked_at = self._is_back(values, "output"), values, clock()
+        watch = sight.setpoint_watch
+        self._note_tracking(watch.band_ahead(sight.point.setpoint_follows) if watch else None)
+        return Sign.LOOP_OURS
+
+    async def is_running(self) -> Sign:
+        """A mode that shows at once may be a cache's echo. An output that moves by itself is proof."""
+        sight, io, mode, start = self._sight, self._io, self._sight.point.mode, clock()
+        if mode is None or mode == "manual":
+            return await self._is_back_in_manual()
+        own = {self._before.get("output"), *sight.manual_output.possible, *sight.point.outputs}
+        moves: set[float] = set()
+
+        def has_moved(values: Values) -> bool:
+            if "output" in values and values["output"] not in own:
+                moves.add(number(values, "output"))
+            # One move could be an operator's, in manual.
+            is_unsuspicious = io.shows_mode(values) and (self.is_ours(values) or io.mode(values) == mode)
+            return len(moves) > (0 if is_unsuspicious else 1)
+
+        def is_known(values: Values) -> bool:
+            if not io.shows_mode(values):
+                return has_moved(values) or clock() - start > io.allowance.poll_time
+            return has_moved(values) or not io.unconfirmed(io.loop.block.mode_roles)
+
+        values = await io.watch_for(self._roles, is_known)
+        if has_moved(values) or io.mode(values) == mode:
+            return Sign.LOOP_OLD
+        self._require_sight(values)
+        if self.is_ours(values):
+            raise ignored_request(io, mode)
+        return Sign.LOOP_FOREIGN
+
+    async def is_readable(self) -> Sign:
+        """Writes that were taken blind are not sent again: by now the loop may be an operator's."""
+        values = await self._io.glance(self._roles)
+        self._require_sight(values)
+        if self.is_ours(values):
+            self._io.check_server()
+        return Sign.LOOP_READABLE
+
+    async def who_took_it(self) -> Sign:
+        """A cache may show a change of the output before the change of mode, or the trip, that caused it."""
+        sight, io, point = self._sight, self._io, self._sight.point
+        values = await io.glance(self._roles)
+        sight.see(clock(), values)
+        band = sight.setpoint_watch.band_so_far() if sight.setpoint_watch else None
+        first = io.mode(values)
+        like_guard = self._is_back(values, "manual_output") if first == "manual" else first == point.mode
+        awaits_trip = like_guard and io.has("guard_tripped")
+        if awaits_trip or (first == "manual" and point.output_tracks):
+            values = await io.watch_for(
+                self._roles, lambda now: bool(trip_in(now)) or (io.mode(now) != first and not awaits_trip)
+            )
+        mode = io.mode(values) if io.shows_mode(values) else first
+        self.true_cause = trip_in(values) or (operator_mode(mode) if mode != first else None)
+        if not self.true_cause and mode == "manual" and "manual_output" in values and sight.strayed_at:
+            self.true_cause = operator_output(number(values, "manual_output"))
+        sight.note(last_mode=mode)
+        if mode == "manual" or mode != point.mode:
+            return Sign.LOOP_FOREIGN
+        self._note_left_manual(band, by_guard=bool(trip_in(values)))
+        return Sign.LOOP_OLD
+
+    def is_ours(self, values: Values) -> bool:
+        """A tag that cannot be read speaks for nobody. Nor does a mode that we have asked to replace."""
+        sight, io = self._sight, self._io
+        if io.shows_mode(values) and io.mode(values) != "manual" and not io.stale(io.loop.block.mode_roles):
+            return False
+        if "manual_output" in values:
+            return sight.is_own(number(values, "manual_output"))
+        slack = _FOLLOWING * io.loop.settings.max_step
+        return "output" not in values or sight.is_own(number(values, "output"), slack)
+
+    @property
+    def _roles(self) -> list[str]:
+        return [*self._sight.roles, "pv", "setpoint"]
+
+    def _is_settled(self, values: Values, is_watched: bool) -> bool:
+        """False while a cache, or a passing bad quality, may still be hiding the truth."""
+        sight, io, now = self._sight, self._io, clock()
+        sight.see(now, values)
+        if io.stale(role for role in io.loop.block.mode_roles if role in values):
+            return False
+        if self.is_ours(values):
+            is_readable = io.shows_mode(values) and "manual_output" in values
+            return (is_readable or is_watched) and not sight.real_output.may_be_operator(now)
+        if not io.shows_mode(values) or io.mode(values) == "manual":
+            return (
+                "manual_output" in values
+            )  # a real output may be on its way between two of the run's levels
+        return now - io.pending.lost_at > io.allowance.stale_time  # an unanswered request may yet show
+
+    def _not_ours(self, values: Values, by_guard: bool = False) -> Sign:
+        sight, mode = self._sight, self._io.mode(values)
+        if mode == "manual" or mode != sight.point.mode:
+            return Sign.LOOP_FOREIGN
+        band = sight.setpoint_watch.band_so_far() if sight.setpoint_watch else None
+        self._note_left_manual(band, by_guard or bool(trip_in(values)))
+        return Sign.LOOP_UNDONE if sight.unkept_requests else Sign.LOOP_OLD
+
+    def _note_left_manual(self, so_far: Band | None, by_guard: bool) -> None:
+        """An operator who has changed the mode may have set a setpoint too, so only the PV so far counts."""
+        sight, watch = self._sight, self._sight.setpoint_watch
+        # After our own request the band is noted already, and an earlier process's PV is unknown.
+        if watch and sight.ours_at > self._asked_at:
+            self._note_tracking(watch.band_ahead(sight.point.setpoint_follows) if by_guard else so_far)
+
+    def _note_tracking(self, band: Band | None) -> None:
+        """Where a setpoint that follows the PV may be left, as the loop leaves manual."""
+        if band:
+            self._sight.note(setpoints=band[:1], setpoint_slack=band[1])
+
+    async def _guard_has_restored(self) -> bool:
+        """If it did during an outage, a loop in manual since then is the operator's."""
+        sight, io, point = self._sight, self._io, self._sight.point
+        # A guard that tripped before the loop had come into manual has restored nothing.
+        if point.mode == "manual" or point.state.loop is LoopState.WITHDRAWING or not io.has("guard_tripped"):
+            return False
+        values = await io.glance(["guard_tripped"])
+        if not trip_in(values) or point.trip_seen or io.outage_ended_at <= sight.ours_at:
+            return False
+        await io.let_block_run()
+        roles = io.loop.block.mode_roles
+        await io.watch_for(roles, lambda now: io.mode(now) != "manual", io.allowance.stale_time)
+        return True
+
+    async def _is_back_in_manual(self) -> Sign:
+        io = self._io
+
+        def is_known(values: Values) -> bool:
+            if not self.is_ours(values) or (self._is_back(values, "output") and not io.output_is_written):
+                return True
+            if "manual_output" in values:
+                return self._is_back(values, "manual_output") and not io.unconfirmed(["manual_output"])
+            return "output" not in values
+
+        values = await io.watch_for(self._roles, is_known)
+        if not self.is_ours(values):
+            return Sign.LOOP_FOREIGN
+        self._require_sight(values)
+        if not (self._is_back(values, "manual_output") or self._is_back(values, "output")):
+            raise AbortError("output_ignored", f"the PLC ignores {io.name('manual_output')}.")
+        self.output_was_back = True
+        return Sign.LOOP_OLD
+
+    def _require_sight(self, values: Values) -> None:
+        io = self._io
+        if self._sight.point.mode != "manual":
+            unread = [role for role in io.loop.block.mode_roles if role not in values]
+        else:
+            unread = [] if {"output", "manual_output"} & values.keys() else ["output"]
+        if unread:
+            raise UnconfirmedError(io.name(unread[0]))
+
+    def _is_back(self, values: Values, role: str) -> bool:
+        return role in values and self._io.same_output(number(values, role), self._sight.point.output)

@@ -1,0 +1,78 @@
+"""Watches for writes that land after the run has let go."""
+
+import asyncio
+from collections import deque
+
+from relaytune.plc.values import Values, number, same
+from relaytune.runs.readback.pending_writes import shows
+from relaytune.runs.readback.setpoint import INPUT
+from relaytune.runs.readback.sight import Sight
+from relaytune.runs.readback.signs import Sign
+from relaytune.store.restore_point import ANY_DISTANCE, PendingWrite
+from relaytune.support.clock import clock
+
+_SLOWEST_POLL = 0.2
+
+
+class LateWrites:
+    def __init__(self, sight: Sight) -> None:
+        self.landed: list[PendingWrite] = []
+        self._sight = sight
+        self._io = sight.io
+        self._setpoints: deque[tuple[float, float]] = deque()  # the first is older than any cache
+
+    @property
+    def has_changed_mode(self) -> bool:
+        return any(each.role in self._io.loop.block.request_roles for each in self.landed)
+
+    async def has_landed(self) -> Sign | None:
+        """One look. None while there is nothing to tell."""
+        io, pending, now = self._io, self._io.pending, clock()
+        if not pending.writes:
+            return Sign.NONE_PENDING
+        is_over = now > max(
+            pending.lost_at + io.access.link().session_timeout, pending.crossed_at + io.allowance.poll_time
+        )
+        roles = [*io.loop.block.mode_roles, *(each.role for each in pending.writes)]
+        values = await io.glance(list(dict.fromkeys([*roles, *filter(io.has, [INPUT])])))
+        self.landed = [each for each in pending.writes if self._has_landed(each, values)]
+        if self.landed:
+            self._note_setpoint()
+            return Sign.LANDED
+        self._see(values)
+        if is_over:
+            await io.look(roles)  # or it may have landed unseen
+            pending.writes = ()
+            return Sign.NONE_PENDING
+        await asyncio.sleep(min(io.allowance.scan, _SLOWEST_POLL))
+        return None
+
+    def _has_landed(self, write: PendingWrite, values: Values) -> bool:
+        io, role, mode = self._io, write.role, self._io.mode(values)
+        if role not in values or io.stale([role]) or (role == "manual_output" and mode != "manual"):
+            return False
+        if shows(write, values[role], io.history(role)) and write.stands is not None:
+            return not same(write.stands, write.value)
+        # A request bit may have cleared itself, so that only the mode shows it.
+        if not mode or mode == self._sight.point.last_mode or io.stale(io.loop.block.mode_roles):
+            return False
+        return write.value is True and any(step.get(role) is True for step in io.loop.block.request(mode))
+
+    def _see(self, values: Values) -> None:
+        """An operator may change the mode or the setpoint meanwhile."""
+        io, seen = self._io, self._setpoints
+        if io.mode(values) and not io.stale(io.loop.block.mode_roles):
+            self._sight.note(last_mode=io.mode(values))
+        if INPUT in values and not io.stale([INPUT]):
+            seen.append((clock(), number(values, INPUT)))
+        while len(seen) > 1 and seen[1][0] < clock() - io.allowance.stale_time:
+            seen.popleft()
+
+    def _note_setpoint(self) -> None:
+        """One scan in manual is enough for a setpoint to follow the PV."""
+        sight, watch = self._sight, self._sight.setpoint_watch
+        if watch and not watch.is_fixed and self.has_changed_mode and sight.point.last_mode != "manual":
+            watch.since, stood = clock(), self._setpoints[0][1] if self._setpoints else watch.stood
+            sight.note(setpoint=stood, setpoints=(stood,), setpoint_slack=ANY_DISTANCE)
+        else:
+            sight.note(setpoints=())

@@ -1,0 +1,57 @@
+"""What is read of a loop at the very end of a run. A message may say this much, and no more."""
+
+import contextlib
+from dataclasses import dataclass
+
+from relaytune.plc.opcua.connection import LinkLostError
+from relaytune.plc.values import Values, number, same
+from relaytune.runs.readback.setpoint import setpoint_role
+from relaytune.runs.readback.sight import Sight
+from relaytune.runs.states import AbortError
+from relaytune.store.restore_point import RestorePoint
+from relaytune.support.clock import clock
+
+
+@dataclass(frozen=True)
+class Outcome:
+    point: RestorePoint
+    mode: str | None
+    unread_mode: str | None  # the tag
+    unread_coefficient: str | None
+    output_was_back: bool | None  # as the run asked for the mode; None if it did not
+    setpoint_is_back: bool  # or is a master's
+    setpoint_left: tuple[float, float] | None  # where it stood, and where the run may have left it
+    true_cause: AbortError | None
+
+
+async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: AbortError | None) -> Outcome:
+    io, point, watch = sight.io, sight.point, sight.setpoint_watch
+    role, found, mode_roles = setpoint_role(io), point.setpoint_found, io.loop.block.mode_roles
+
+    def is_final(values: Values) -> bool:
+        """A setpoint that has followed the PV may show that only a poll later."""
+        if io.stale(each for each in mode_roles if each in values):
+            return False
+        if watch and role in values and same(values[role], watch.stood):
+            return watch.is_fixed or clock() - watch.since > io.allowance.poll_time
+        return role not in values or not point.is_own_setpoint(number(values, role))
+
+    values: Values = {}
+    with contextlib.suppress(LinkLostError):
+        values = await io.watch_for([role, *mode_roles, *point.old], is_final)
+    left = None
+    if watch and found is not None and role in values and not same(values[role], found):
+        # A setpoint that has tracked cannot always be told from an operator's, least of all after an outage.
+        held, was_unwatched = number(values, role), point.mode and io.outage_ended_at > watch.since
+        if point.is_own_setpoint(held) or watch.follows or point.setpoint_follows or was_unwatched:
+            left = found, held
+    return Outcome(
+        point,
+        io.mode(values),
+        next((io.name(each) for each in mode_roles if each not in values), None),
+        next((io.name(each) for each in point.old if each not in values), None),
+        output_was_back,
+        found is None or same(values.get(role), found),
+        left,
+        true_cause,
+    )

@@ -1,0 +1,57 @@
+"""A write that got no answer can land after the restore, for as long as its session lives."""
+
+import math
+from collections.abc import Iterable
+
+from relaytune.plc.values import TagValue, Values, same
+from relaytune.runs.readback.tag_history import TagHistory
+from relaytune.store.restore_point import PendingWrite
+
+
+class PendingWrites:
+    """Keeps, for each such write, what must stand if it lands: a later write of ours, or someone's change."""
+
+    def __init__(self) -> None:
+        self.writes: tuple[PendingWrite, ...] = ()
+        self.under_way: tuple[PendingWrite, ...] = ()
+        self.lost_at = -math.inf  # when an answer last failed to come
+        self.crossed_at = -math.inf
+
+    def lose_answer(self, time: float) -> None:
+        """Of two writes alike, either may be the one that shows."""
+        earlier = {(each.role, each.value) for each in self.writes}
+        self.forget(self.under_way)
+        for each in self.under_way:
+            is_telling = each.is_telling and (each.role, each.value) not in earlier
+            self.writes += (each.model_copy(update={"is_telling": is_telling}),)
+        self.lost_at = time
+
+    def cross(self, time: float, role: str, ours: float, theirs: float) -> None:
+        """Behind a cache, an operator's value may show only after a write of ours has replaced it."""
+        self.writes += (PendingWrite(role=role, value=ours, stands=theirs, is_answered=True),)
+        self.crossed_at = time
+
+    def overwrite(self, values: Values) -> None:
+        self.writes = tuple(
+            each.model_copy(update={"stands": values[each.role]}) if each.role in values else each
+            for each in self.writes
+        )
+
+    def forget(self, landed: Iterable[PendingWrite]) -> None:
+        gone = {(each.role, each.value) for each in landed}
+        self.writes = tuple(each for each in self.writes if (each.role, each.value) not in gone)
+
+    def see(self, role: str, value: TagValue, history: TagHistory) -> None:
+        if not (writes := [each for each in self.writes if each.role == role]):
+            return
+        if shown := [each for each in writes if shows(each, value, history)]:
+            # One that has landed in its turn is in plain sight of the restore.
+            self.forget(each for each in shown if each.is_telling and each.stands is None)
+        elif not history.is_own:
+            self.overwrite({role: value})
+
+
+def shows(write: PendingWrite, held: TagValue, history: TagHistory) -> bool:
+    if isinstance(held, int | float) and isinstance(write.value, float):
+        return same(held, write.value) or abs(held - write.value) <= history.tolerance
+    return same(held, write.value)

@@ -1,0 +1,147 @@
+"""What a run knows of a loop in its hands: the restore point, and who has moved the output."""
+
+import math
+from typing import Any
+
+from relaytune.plc.blocks.block import Mode
+from relaytune.plc.values import Values, number, same
+from relaytune.runs.readback.gateway_timing import output_beat
+from relaytune.runs.readback.loop_io import LoopIo
+from relaytune.runs.readback.operator_priority import operator_mode, operator_output
+from relaytune.runs.readback.real_output import RealOutput
+from relaytune.runs.readback.setpoint_watch import SetpointWatch
+from relaytune.runs.readback.written_level import WrittenLevel
+from relaytune.runs.states import AbortError
+from relaytune.store.restore_point import RestorePoint
+from relaytune.support.clock import clock
+
+_LEVELS_REMEMBERED = 4  # so that a relay between known levels need not wait for the disk
+_TRIPS = {1: "it missed the heartbeat", 2: "the PV passed its limit"}
+
+
+def trip_in(values: Values) -> AbortError | None:
+    if not values.get("guard_tripped"):
+        return None
+    cause = _TRIPS.get(int(number(values, "guard_tripped")), "it tripped")
+    return AbortError("guard_tripped", f"The PLC's guard took the loop back: {cause}.")
+
+
+class Sight:
+    """It notes facts in the restore point. Only the executor changes the state, and saves both."""
+
+    manual_output: WrittenLevel
+    real_output: RealOutput
+
+    def __init__(self, io: LoopIo, point: RestorePoint) -> None:
+        self.io = io
+        self.point = point
+        self.setpoint_watch: SetpointWatch | None = None  # none for a setpoint that a master drives
+        self.other_levels: tuple[float, ...] = ()  # that the PLC, or an earlier process, may set for the run
+        self.ours_at = -math.inf  # when the loop was last known to be the run's
+        self.strayed_at: float | None = None  # the real output, as of the test's last scan
+        self._written_at = -math.inf
+
+    def note(self, **facts: Any) -> None:
+        self.point = self.point.model_copy(update=facts)
+
+    @property
+    def roles(self) -> list[str]:
+        """Those that tell who has the loop."""
+        io = self.io
+        return [*io.loop.block.mode_roles, "output", "manual_output", *filter(io.has, ["guard_tripped"])]
+
+    @property
+    def unkept_requests(self) -> list[str]:
+        """The mode's roles that show what a write of ours replaced. The PLC or a cache may be why."""
+        return [role for role in self.io.loop.block.mode_roles if self.io.history(role).is_behind]
+
+    def inherit(self, point: RestorePoint) -> None:
+        """Takes on what an earlier process left. Its last write may have got no answer."""
+        io, self.point = self.io, point
+        if point.setpoint_node and not io.has("setpoint_input"):
+            io.address(io.loop.for_setpoint_test())  # the test was asked for on the command line
+        io.put_under(point.control)
+        io.block_period, self.other_levels = point.block_period, point.outputs
+        io.pending.writes, io.pending.lost_at = point.pending, clock()
+        self.follow_from(point.output)
+        if point.setpoint is not None:
+            self.setpoint_watch = SetpointWatch(io, point.setpoint, clock())
+
+    def follow_from(self, origin: float) -> None:
+        """`origin` is where the output stands, and the centre of where it may go."""
+        io, reach = self.io, self.io.loop.settings.max_step
+        self.manual_output = WrittenLevel(io, "manual_output", origin, clock(), io.output_precision, reach)
+        self.real_output = RealOutput(io, origin, clock())
+
+    def ask(self, output: float) -> None:
+        self._written_at = clock()
+        self.real_output.ask(clock(), output)
+
+    def expect(self, *outputs: float) -> None:
+        """Notes outputs as the run's own, lest a crash make them an operator's."""
+        known, possible = self.point.outputs, (*self.manual_output.possible, *outputs)
+        if not set(possible) <= set(known):
+            self.note(outputs=tuple(dict.fromkeys([*known[-_LEVELS_REMEMBERED:], *possible])))
+
+    def is_own(self, held: float, slack: float = 0.0) -> bool:
+        """Whether this is an output that the run has set."""
+        point, slack = self.point, max(slack, self.point.slack)
+        return any(same(held, own) or abs(held - own) <= slack for own in (point.output, *point.outputs))
+
+    def see(self, time: float, values: Values) -> None:
+        """Takes note of whichever signals are among the values."""
+        if "output" in values:
+            own = [*self.manual_output.possible, *self.other_levels]
+            self.real_output.see(time, number(values, "output"), own)
+        if self.setpoint_watch:
+            self.setpoint_watch.see(time, values)
+        if trip_in(values) and not self.point.trip_seen and self.io.outage_ended_at <= self.ours_at:
+            self.note(trip_seen=True)
+
+    def supervise(self, time: float, values: Values) -> None:
+        """In a test. Raises unless the loop is still as the run left it."""
+        self.see(time, values)
+        self.strayed_at = self.real_output.strayed_at if self.real_output.may_be_operator(time) else None
+        if trip := trip_in(values):
+            raise trip
+        if self.io.stale(self.io.loop.block.mode_roles):
+            return
+        self.check_mode(values, "manual")
+        self._check_manual_output(time, number(values, "manual_output"))
+        self.ours_at = clock()
+        self.real_output.check()
+        if watch := self.setpoint_watch:
+            watch.check()
+            if watch.follows and not self.point.setpoint_follows:
+                self.note(setpoint_follows=True)
+
+    def may_move(self, time: float) -> bool:
+        """A write could wipe out an operator's change that has not shown yet. It waits for a poll."""
+        if self.io.stale(self.io.loop.block.mode_roles) or self.real_output.may_be_operator(time):
+            return False
+        if beat := output_beat(self.io, self.real_output):
+            return beat.has_just_polled(time)
+        unseen = self.io.history("manual_output").is_behind and self.real_output.is_behind
+        return not unseen or time - self._written_at > self.io.allowance.poll_time
+
+    def check_mode(self, values: Values, expected: Mode | None) -> None:
+        if (mode := self.io.mode(values)) != expected:
+            undone = self.unkept_requests
+            raise operator_mode(mode, self.io.name(undone[0]) if undone else None)
+
+    def _check_manual_output(self, time: float, held: float) -> None:
+        io, manual_output = self.io, self.manual_output
+        try:
+            is_operators = manual_output.is_operators(time, held)
+        except AbortError:
+            self.expect()
+            raise
+        if is_operators:
+            if time - self._written_at < io.allowance.patience and not self.real_output.is_prompt:
+                io.pending.cross(time, "manual_output", manual_output.asked, held)
+            raise operator_output(held)
+        if manual_output.rounding > self.point.slack:
+            io.output_precision = max(io.output_precision, manual_output.rounding)
+            self.note(slack=manual_output.rounding)
+        if (level := self.real_output.kept) is not None:
+            manual_output.note_kept(level)

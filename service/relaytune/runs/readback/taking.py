@@ -1,0 +1,149 @@
+"""Reads whether a loop has come into manual without a bump, and without crossing an operator."""
+
+from relaytune.plc.blocks.block import Mode
+from relaytune.plc.values import Values, number, same
+from relaytune.runs.readback.loop_activity import LoopActivity
+from relaytune.runs.readback.operator_priority import operator_output
+from relaytune.runs.readback.setpoint_watch import SetpointWatch
+from relaytune.runs.readback.sight import Sight, trip_in
+from relaytune.runs.readback.signs import Sign
+from relaytune.runs.readback.written_level import rounding_steps
+from relaytune.runs.states import AbortError
+from relaytune.store.hold_state import SetpointState
+from relaytune.store.restore_point import ANY_DISTANCE
+from relaytune.support.clock import clock
+
+# Shares of max_step.
+_LARGEST_BUMP = 0.05
+# How far a calm controller may move its output while it is being taken: by itself, and under a sudden load.
+# Only a run that has the loop in sight allows for the load. After an outage, an operator is likelier.
+_CALM_MOVE, _LOADED_MOVE = 0.075, 0.5
+
+
+class Taking:
+    def __init__(self, sight: Sight) -> None:
+        self._sight = sight
+        self._io = sight.io
+        self._seen: LoopActivity | None = None  # none for a rollback, which has no time to watch first
+        self._tracks_late = True
+
+    async def prepare(self, seen: LoopActivity) -> None:
+        sight, mode = self._sight, self._io.mode(seen.values)
+        values = await self.look_in(mode)
+        stood = None if seen.follows_master else number(seen.values, "setpoint")
+        sight.note(output_tracks=seen.tracks, setpoint_found=stood, setpoints=(), setpoint_slack=0.0)
+        self._seen, self._tracks_late = seen, seen.tracks is not False and seen.tracks_late
+        self._note_way_back(values, stood)
+        if sight.setpoint_watch:  # the PV may fail before the first scan, and the setpoint will have followed
+            sight.setpoint_watch.see(clock(), seen.values)
+
+    async def for_rollback(self) -> Sign:
+        """The loop is taken again, unless that would have to be done blind or off the journal."""
+        sight, io, point = self._sight, self._io, self._sight.point
+        if point.retunes_in_auto:
+            return Sign.CANNOT_TAKE
+        roles = [*sight.roles, "pv", "setpoint"]
+        values = await io.watch_for(roles, lambda _: not io.stale(io.loop.block.mode_roles))
+        if (mode := io.mode(values)) == "manual":
+            return Sign.IN_MANUAL
+        if mode is None or not {"output", "manual_output"} <= values.keys():
+            return Sign.CANNOT_TAKE
+        stood = None if point.follows_master or mode == "cascade" else point.setpoint
+        if stood is not None and "setpoint" in values:
+            held = number(values, "setpoint")
+            is_due = point.state.setpoint is SetpointState.DUE and point.is_own_setpoint(held)
+            stood = stood if is_due or same(held, stood) else held  # an operator may have set another
+        self._seen, self._tracks_late = None, self._tracks_late or point.output_tracks is None
+        self._note_way_back(values, stood)
+        return Sign.MUST_TAKE
+
+    async def look_in(self, mode: Mode | None) -> Values:
+        """Raises unless the loop is in that mode."""
+        io = self._io
+        values = await io.wait_for(self._sight.roles, lambda _: not io.stale(io.loop.block.mode_roles))
+        self._sight.check_mode(values, mode)
+        return values
+
+    async def may_ask(self) -> Sign:
+        """A block that tracks may refuse or overwrite the preload, which is as good as keeping it."""
+        sight, io, point = self._sight, self._io, self._sight.point
+        if point.mode == "manual":
+            return Sign.LOOP_OLD
+
+        def is_bumpless(values: Values) -> bool:
+            held = number(values, "manual_output")
+            bump = abs(held - number(values, "output"))
+            return io.same_output(held, point.output) or bump <= _LARGEST_BUMP * io.loop.settings.max_step
+
+        # A loop that swings is bound for about where it stood, so it need not wait for its manual output.
+        if io.loop.block.preload and (self._seen or (not point.output_tracks and point.swung_about is None)):
+            values = await io.wait_for(
+                sight.roles, lambda now: io.mode(now) != point.mode or is_bumpless(now)
+            )
+            if self._seen and io.mode(values) == point.mode and not is_bumpless(values):
+                tag = io.name("manual_output")
+                raise AbortError("output_ignored", f"The PLC ignored {tag}: manual would bump.")
+        await self.note_latest_output()
+        sight.note(slack=self._slack())
+        return Sign.LOOP_OLD
+
+    async def note_latest_output(self) -> bool:
+        """True if the controller has moved on from what the manual output holds."""
+        sight = self._sight
+        values = await self.look_in(sight.point.mode)
+        latest, held = self._output_as_held(values), number(values, "manual_output")
+        # A cache may show what the manual output held before, even after it has shown the new value.
+        sight.note(output=latest, outputs=(*sight.manual_output.possible, held, latest))
+        return latest != held
+
+    async def is_taken(self) -> Sign:
+        sight, io, point = self._sight, self._io, self._sight.point
+        history, start = io.history("manual_output"), clock()
+        is_awaited = self._tracks_late and point.mode != "manual" and point.swung_about is None
+
+        def is_final(_: Values) -> bool:
+            """The controller's last output may have yet to show."""
+            return not is_awaited or clock() - max([start, *history.changes]) > io.allowance.poll_time
+
+        values = await io.watch_for(sight.roles, is_final)
+        if trip := trip_in(values):
+            raise trip
+        held = number(await io.look(["manual_output"]), "manual_output")
+        stays = self._stays_put or point.mode == "manual"
+        if not sight.is_own(held, 0.0 if stays else _LOADED_MOVE * io.loop.settings.max_step):
+            raise operator_output(held)
+        if history.is_behind and not point.output_tracks:
+            held = point.output
+        slack = 0.0 if point.swung_about is None else point.slack
+        sight.note(output=held, outputs=(*sight.manual_output.possible, held), slack=slack)
+        sight.follow_from(held)
+        sight.ours_at = clock()
+        return Sign.LOOP_OURS
+
+    def _note_way_back(self, values: Values, stood: float | None) -> None:
+        sight, io, mode = self._sight, self._io, self._io.mode(values)
+        output = number(values, "manual_output") if mode == "manual" else self._output_as_held(values)
+        may_write = stood is not None and io.loop.settings.setpoint_tracks and mode != "manual"
+        sight.note(mode=mode, last_mode=mode, output=output, outputs=(output,), slack=0.0, trip_seen=False)
+        sight.note(setpoint=stood, setpoint_node=io.loop.tag_map.tags["setpoint"].node if may_write else None)
+        sight.follow_from(output)
+        sight.ours_at = clock()
+        sight.setpoint_watch = None if stood is None else SetpointWatch(io, stood, clock())
+
+    def _output_as_held(self, values: Values) -> float:
+        return self._io.as_held(number(values, "output"), number(values, "output"))
+
+    @property
+    def _stays_put(self) -> bool:
+        """Whether the manual output keeps what was written to it while the controller still runs."""
+        return self._sight.point.output_tracks is False and self._io.loop.block.preload
+
+    def _slack(self) -> float:
+        """How far the manual output may move by itself before the loop is in manual."""
+        settings, seen = self._io.loop.settings, self._seen
+        low, high = settings.output_range
+        if self._stays_put:
+            return 0.51 * max(rounding_steps(settings.max_step), default=0.0)
+        if seen and seen.calm and low < seen.outputs[-1] < high:
+            return _CALM_MOVE * settings.max_step
+        return ANY_DISTANCE

@@ -1,1 +1,0 @@
-"""Putting a loop back as it was found: its output, its mode, its setpoint and its tuning."""
