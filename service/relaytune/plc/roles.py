@@ -22,6 +22,7 @@ PLC_RELAY_SUFFIXES = {
     "guard_relay_below": "RelayBelow",
     "guard_switch_age": "SwitchAge",
 }
+RELAY_LEVELS = ("guard_relay_above", "guard_relay_below")
 WRITTEN = frozenset({*HMI_SUFFIXES, "manual_output", "commit", *WATCHDOG_SUFFIXES, *PLC_RELAY_SUFFIXES}) - {
     "guard_tripped",
     "guard_switch_age",

@@ -5,12 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from relaytune.plc.blocks.block import Mode
-from relaytune.plc.roles import BUTTONS, HMI_SUFFIXES
+from relaytune.plc.roles import BUTTONS, HMI_SUFFIXES, RELAY_LEVELS
 from relaytune.plc.tag_map import TagMap
 from relaytune.plc.values import TagValue, Values
 from relaytune.tuning.datatypes.goal import Limits
-
-_OUTPUTS = ("manual_output", "guard_relay_above", "guard_relay_below")
 
 
 class WriteDeniedError(Exception):
@@ -75,7 +73,7 @@ class WriteGuard:
         if role in block.request_roles:
             steps = [step for mode in leave.modes for step in block.request(mode)]
             return any(step.get(role) == value for step in (*steps, block.end_of_pulse("manual")))
-        if role in _OUTPUTS:
+        if role in ("manual_output", *RELAY_LEVELS):
             return _within(value, *self.band(leave.origin))
         return True  # the guard block's other settings
 

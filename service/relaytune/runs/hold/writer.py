@@ -6,7 +6,8 @@ from collections.abc import Callable
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.opcua.link import NotSentError
-from relaytune.plc.values import Values, number, same
+from relaytune.plc.roles import RELAY_LEVELS
+from relaytune.plc.values import TagValue, Values, number, same
 from relaytune.runs.readback.coefficients import commit_count, read_back
 from relaytune.runs.readback.handing_back import ignored_request
 from relaytune.runs.readback.late_writes import LateWrites
@@ -215,7 +216,9 @@ class Writer:
         io, pending, sent = self._io, self._io.pending, clock()
         if not values:
             return {}
-        pending.under_way = tuple(self._as_pending(role, values) for role in values if self._can_harm(role))
+        # The guard's relay acts through the manual output.
+        effects = [("manual_output" if role in RELAY_LEVELS else role, each) for role, each in values.items()]
+        pending.under_way = tuple(self._as_pending(*each) for each in effects if self._can_harm(each[0]))
         try:
             self._journal()
             refusals = await io.access.write(values)
@@ -238,7 +241,7 @@ class Writer:
         others = ("manual_output", INPUT, "guard_enable", "guard_relay_on")
         return role in (*block.request_roles, *block.coefficient_roles, *others)
 
-    def _as_pending(self, role: str, values: Values) -> PendingWrite:
+    def _as_pending(self, role: str, value: TagValue) -> PendingWrite:
         history = self._io.history(role)
-        is_new = not any(same(values[role], each) for each in (history.held, *history.own_values))
-        return PendingWrite(role=role, value=values[role], is_telling=is_new and history.held is not None)
+        is_new = not any(same(value, each) for each in (history.held, *history.own_values))
+        return PendingWrite(role=role, value=value, is_telling=is_new and history.held is not None)
