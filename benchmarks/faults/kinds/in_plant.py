@@ -49,7 +49,7 @@ async def process_slows(case: Case) -> None:
     process = case.loop.config.process
     case.loop.change_process(lags=[40 * lag for lag in process.lags])
     # What has been gathered when time is short is assessed, and may yet give a sound model.
-    if not struck_in(case, ("relay",)):
+    if struck_in(case, ("rest", "soft start")):
         case.tested_process = case.loop.process.config
     await case.over()
     if not case.has_one_fault:
@@ -153,6 +153,7 @@ async def coefficient_spoiled(how: WriteFaultKind, case: Case) -> None:
     count = case.rng.choice((1, math.inf))
     write = await spoil(case, tag, how, count=count, limits=(min(terms), max(terms)))
     await case.over()
+    case.loop.spoil_writes(tag, None)
     asked = write.value if write and isinstance(write.value, tuple) else ()
     if write and not (how == "clamped" and asked and min(terms) <= min(asked) <= max(asked) <= max(terms)):
         require_state(case, ABORTED)

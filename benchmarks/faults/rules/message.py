@@ -44,7 +44,9 @@ def of_probation(case: Case) -> Iterator[Violation]:
     """Only readings count as watching, and only one in each scan."""
     witness, shown = case.witness, case.witness.written("Tune.Message")
     tuned = next((each.time for each in shown if each.value.startswith("Tuned")), None)
-    if tuned is None or case.found_mode == "manual" or case.tuning == case.found_tuning:
+    if tuned is None or case.tuning == case.found_tuning:
+        return
+    if next(scan for scan in reversed(witness.scans) if scan.time <= tuned).mode == "manual":
         return
     on_new = (scan.time for scan in witness.scans if scan.coefficients != witness.sets_in_control[0])
     since = next(on_new, tuned)

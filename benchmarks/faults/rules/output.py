@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
+from benchmarks.faults.rules.message import final_message
 from benchmarks.faults.rules.names import (
     BOUNDS,
     BUMP,
@@ -16,7 +17,7 @@ from benchmarks.faults.setups import (
     MAX_STEP,
     PLC_SCAN,
 )
-from benchmarks.faults.witness import ABORTED, WATCHING
+from benchmarks.faults.witness import DONE
 
 _BUMP = 0.1 * MAX_STEP
 _ROUNDING = 1e-4
@@ -31,7 +32,7 @@ def of_output(case: Case) -> Iterator[Violation]:
     low, high = case.setup.output_range
     worst: dict[str, str] = {}
     rolled_back = _rollback_time(case)
-    swung = bool(case.answers) and "under the new tuning" in case.answers[-1].message
+    swung = "under the new tuning" in final_message(case) or case.loop.process.config != case.tested_process
     for before, scan in itertools.pairwise(scans):
         if scan.time > rolled_back and scan.mode == before.mode == "manual" and scan.output != before.output:
             # A loop that swings is caught anywhere, and is rightly put back near where it used to stand.
@@ -60,9 +61,10 @@ def of_output(case: Case) -> Iterator[Violation]:
 
 def _rollback_time(case: Case) -> float:
     """From when a new tuning that did not survive its watch was on trial."""
-    watched = [each.time for each in case.witness.written("Tune.State") if each.value == WATCHING]
-    failed = watched and case.answers and case.answers[-1].state == ABORTED
-    return watched[0] if failed and "undo" not in case.witness.visits else math.inf
+    witness = case.witness
+    survived = "undo" in witness.visits or any(each.state == DONE for each in case.answers)
+    on_trial = (scan.time for scan in witness.scans if scan.coefficients != witness.sets_in_control[0])
+    return math.inf if survived else next(on_trial, math.inf)
 
 
 def _last_told(case: Case, taken: float) -> float:

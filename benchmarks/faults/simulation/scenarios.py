@@ -56,9 +56,9 @@ class Scenario:
 
 
 def _scenarios() -> list[Scenario]:
-    """Every loop has short time limits, which cost nothing here. No session is encrypted."""
-    limits = {"timeout": HURRIED.timeout, "proposal_expiry": HURRIED.proposal_expiry}
-    setups = [replace(setup, name="L1", encrypted=False, **limits) for setup in VARIETY]
+    """Every loop's proposals expire soon, so that an outage can outlast one. No session is encrypted."""
+    expiry = HURRIED.proposal_expiry
+    setups = [replace(setup, name="L1", encrypted=False, proposal_expiry=expiry) for setup in VARIETY]
     loops = [
         (setup.for_test(test), in_manual)
         for setup in setups
