@@ -1,21 +1,16 @@
 """relaytune with its restore cut out, to show that the rules can fail."""
 
-import sys
-from typing import Any
-
 from relaytune.cli.main import main
-from relaytune.runs.restore.hand_back import HandBack
+from relaytune.runs.hold.executor import Executor
 
 
 def cut_restore_out() -> None:
-    restore = HandBack.restore
+    """A run that goes well still hands its loop back, so that only the faults tell."""
 
-    async def unless_aborting(self: HandBack, *arguments: Any, **keywords: Any) -> None:
-        """A run that goes well still hands its loop back, so that only the faults tell."""
-        if sys.exception() is None:
-            await restore(self, *arguments, **keywords)
+    async def do_nothing(*_: object) -> None:
+        pass
 
-    HandBack.restore = unless_aborting  # type: ignore[method-assign]
+    Executor.restore = do_nothing  # type: ignore[method-assign]
 
 
 if __name__ == "__main__":
