@@ -40,7 +40,7 @@ def subject_of(history: History, run: int) -> Subject:
         facts=run_facts(entry),
         goal=entry.goal or Goal(),
         result=entry.result,
-        record=history.record(run),
+        record=history.record_of(entry),
         coefficients=Coefficients(entry.old, entry.new, entry.units),
         limits=entry.test_limits,
         events=entry.events + (undo.events if undo else ()),
@@ -81,7 +81,7 @@ def find_run(history: History, wanted: str | None) -> RunEntry:
 
 
 def samples_of(history: History, entry: RunEntry) -> Record:
-    record = history.record(entry.id)
+    record = history.record_of(entry)
     if record is None or not record.time.size:
         raise NotStoredError(
             f"Run {entry.id} of {entry.loop} has no samples: {entry.message or entry.state.label}"

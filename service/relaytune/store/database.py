@@ -13,6 +13,9 @@ class StorageError(InputError):
 
 
 class Database:
+    # FULL keeps the file sound through a power failure, but may lose the last commit.
+    _SYNCHRONOUS = "FULL"
+
     def __init__(
         self, path: Path, title: str, migrations: Sequence[Sequence[str]], layout: Sequence[str] = ()
     ) -> None:
@@ -27,6 +30,7 @@ class Database:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             with closing(sqlite3.connect(self.path, timeout=5)) as database, database:
                 database.execute("PRAGMA foreign_keys = ON")
+                database.execute(f"PRAGMA synchronous = {self._SYNCHRONOUS}")
                 # An older file may be on a backup that cannot be written, and reads well as it is.
                 if not (reads_only and self._version(database)):
                     self._migrate(database)

@@ -38,28 +38,39 @@ SCHEMA_VERSION = len(_MIGRATIONS)
 _LARGEST_ID = 2**63 - 1
 _SAMPLE_TYPE = "<f8"
 _OPEN_STATES = ", ".join(str(state.value) for state in State if state.is_busy or state is State.PROPOSED)
+_SAME_RUN = """SELECT id FROM runs WHERE loop = ?
+    AND CASE WHEN json_valid(entry) THEN json_extract(entry, '$.started') END = ? ORDER BY id DESC LIMIT 1"""
 
 
 class History(Database):
+    """A run is known by its loop and its start. Its number holds only within one file."""
+
+    # Deleting the rollback journal is what commits, and only EXTRA waits until that is on the disk.
+    _SYNCHRONOUS = "EXTRA"
+
     def __init__(self, state_dir: Path) -> None:
         super().__init__(state_dir / FILE_NAME, "The history", _MIGRATIONS)
+        self._highest_id = 0  # in any file that has stood at the path
 
     def save(self, entry: RunEntry, record: Record | None = None) -> RunEntry:
-        """Adds an entry that has no id yet, or replaces the one that has. Returns it with its id."""
+        """Adds the run, or brings it up to date. Returns it with the id that it has in this file."""
         row = (entry.loop, int(entry.state), entry.applied, entry.model_dump_json(exclude={"id"}))
         with self.transaction() as database:
-            (run,) = database.execute(
+            database.execute("BEGIN IMMEDIATE")
+            self._note_highest_id(database)
+            run = _stored_id(database, entry) or self._free_id(database, entry.id)
+            database.execute(
                 """INSERT INTO runs VALUES (?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE
-                SET state = excluded.state, applied = excluded.applied, entry = excluded.entry
-                RETURNING id""",
-                (entry.id or None, *row),
-            ).fetchone()
+                SET state = excluded.state, applied = excluded.applied, entry = excluded.entry""",
+                (run, *row),
+            )
             if record is not None:
                 signals = map(_as_bytes, (record.time, record.pv, record.output, record.setpoint))
                 database.execute(
                     "INSERT OR REPLACE INTO samples VALUES (?, ?, ?, ?, ?, ?, ?)",
                     (run, record.initial_output, *signals, record.timing_doubt),
                 )
+        self._highest_id = max(self._highest_id, run)
         return entry.model_copy(update={"id": run})
 
     def run(self, run: int) -> RunEntry | None:
@@ -89,6 +100,11 @@ class History(Database):
         rows = self._select("SELECT * FROM samples WHERE run = ?", run)
         return _as_record(*rows[0][1:]) if rows else None
 
+    def record_of(self, entry: RunEntry) -> Record | None:
+        """That very run's samples, even if the file has been replaced since the entry was read."""
+        rows = self._select(f"SELECT * FROM samples WHERE run = ({_SAME_RUN})", *_identity(entry))
+        return _as_record(*rows[0][1:]) if rows else None
+
     def prune(self, loop: str, keep: int) -> None:
         """Drops the loop's oldest runs, but no open one, nor the one that an undo would take back."""
         with self.transaction() as database:
@@ -105,6 +121,15 @@ class History(Database):
             (finding,) = database.execute("PRAGMA quick_check(1)").fetchone()
             if finding != "ok":
                 raise sqlite3.DatabaseError("database disk image is malformed")
+            self._note_highest_id(database)
+
+    def _note_highest_id(self, database: sqlite3.Connection) -> None:
+        for (highest,) in database.execute("SELECT seq FROM sqlite_sequence WHERE name = 'runs'"):
+            self._highest_id = max(self._highest_id, highest)
+
+    def _free_id(self, database: sqlite3.Connection, wanted: int) -> int:
+        is_taken = database.execute("SELECT 1 FROM runs WHERE id = ?", (wanted,)).fetchone()
+        return wanted if wanted and not is_taken else self._highest_id + 1
 
     def _entries(self, condition: str, *parameters: object) -> list[RunEntry]:
         rows = self._select(f"SELECT id, entry FROM runs WHERE {condition}", *parameters)
@@ -112,6 +137,15 @@ class History(Database):
             return [RunEntry.model_validate_json(text).model_copy(update={"id": run}) for run, text in rows]
         except ValidationError as error:
             raise self._failure(sqlite3.DatabaseError("a run cannot be read")) from error
+
+
+def _identity(entry: RunEntry) -> tuple[str, str]:
+    return entry.loop, entry.model_dump(mode="json", include={"started"})["started"]
+
+
+def _stored_id(database: sqlite3.Connection, entry: RunEntry) -> int | None:
+    row = database.execute(_SAME_RUN, _identity(entry)).fetchone()
+    return int(row[0]) if row else None
 
 
 def _as_bytes(signal: Floats | None) -> bytes | None:
