@@ -9,12 +9,18 @@ groups:
           summary: "{{ $labels.loop }} could not be put back as it was found"
           description: Check its mode, output and coefficients on the HMI now.
 
+      # A pod that has vanished is no longer scraped, so its "up" is not 0: it is missing.
+      # An area is known by its namespace, since a new pod has a new address.
       - alert: RelaytuneDown
-        expr: up{job="relaytune"} == 0
+        expr: >-
+          up{job="relaytune"} == 0
+          or absent(up{job="relaytune"})
+          or (group by (job, namespace) (max_over_time(up{job="relaytune"}[7d]))
+          unless on (job, namespace) up{job="relaytune"})
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "relaytune on {{ $labels.instance }} does not answer"
+          summary: 'relaytune on {{ or $labels.instance $labels.namespace "every host" }} does not answer'
           description: A loop that was under test may still be in manual. Starting the service puts it back.
 
       - alert: RelaytunePlcOffline

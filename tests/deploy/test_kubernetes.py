@@ -50,6 +50,16 @@ def test_each_area_has_one_pod_that_has_time_to_restore_its_loops(areas):
         assert spec["template"]["spec"]["terminationGracePeriodSeconds"] >= 2 * STOP_GRACE
 
 
+def test_a_pod_that_is_not_ready_is_still_reached_and_is_not_restarted(manifests, areas):
+    services = [item for item in yaml.safe_load_all(manifests) if item["kind"] == "Service"]
+    assert [each["spec"]["publishNotReadyAddresses"] for each in services] == [True] * 2 * len(areas)
+    for area in areas:
+        (container,) = area["StatefulSet"]["spec"]["template"]["spec"]["containers"]
+        assert {container[name]["httpGet"]["path"] for name in ("startupProbe", "livenessProbe")} == {
+            "/healthz"
+        }
+
+
 def test_each_configuration_fits_its_pod(areas):
     for area in areas:
         (container,) = area["StatefulSet"]["spec"]["template"]["spec"]["containers"]

@@ -4,7 +4,7 @@ metadata:
   name: relaytune
 spec:
   clusterIP: None
-  # The pod is not ready while a PLC is down, which is when the page and the metrics are wanted most.
+  # The pod is not ready while a PLC is down or a loop needs attention, when the metrics are wanted most.
   publishNotReadyAddresses: true
   selector:
     app.kubernetes.io/name: relaytune

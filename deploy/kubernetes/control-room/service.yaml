@@ -6,7 +6,7 @@ spec:
   type: LoadBalancer
   # Keeps each client's own address, for the network policy, the history and the limits on guessing.
   externalTrafficPolicy: Local
-  # The pod is not ready while a PLC is down, and the other PLCs' loops must still take an abort.
+  # The pod is not ready while a PLC is down or a loop needs attention. The other loops must still take an abort.
   publishNotReadyAddresses: true
   selector:
     app.kubernetes.io/name: relaytune
