@@ -104,6 +104,8 @@ async def test_the_service_stays_alive_while_it_is_not_ready(serve, status):
     assert await probes() == (200, 503, "no connection to 1 of 2 PLCs")
     status.storage_problem = "The disk is full."
     assert await probes() == (200, 503, "the history cannot be written")
+    status.loops["TIC101"].state = State.NEEDS_ATTENTION
+    assert await probes() == (200, 503, "1 of 2 loops need attention")
     status.stopping = True
     assert await probes() == (200, 503, "stopping")
 

@@ -1,6 +1,7 @@
 """What tune, start, abort, accept, undo and redesign --accept have in common."""
 
 import asyncio
+import contextlib
 import logging
 import shlex
 import sys
@@ -19,7 +20,7 @@ from relaytune.service.logging_setup import configure_logging
 from relaytune.service.signals import stop_signal
 from relaytune.service.terminal_command import work_anywhere, work_here
 from relaytune.store.command_inbox import Choice, Reply
-from relaytune.store.history import History
+from relaytune.store.history import History, StorageError
 from relaytune.store.run_entry import RunEntry, State
 from relaytune.support.errors import InputError, NoConnectionError
 
@@ -68,10 +69,18 @@ def log_beside_progress() -> None:
 
 
 def entry_of(config: Config, loop: str, reply: Reply) -> RunEntry:
-    """A command that led to no run is shown as a refused one without a number."""
-    entry = History(config.state_dir).run(reply.run) if reply.run else None
-    code = reply.code or "declined"
-    return entry or RunEntry(loop=loop, origin="", state=State.REFUSED, code=code, message=reply.message)
+    """The reply tells how the run ended, whether or not the history could keep that.
+
+    A command that led to no run is shown as a refused one without a number.
+    """
+    if reply.state is None:
+        code = reply.code or "declined"
+        return RunEntry(loop=loop, origin="", state=State.REFUSED, code=code, message=reply.message)
+    entry = RunEntry(id=reply.run or 0, loop=loop, origin="")
+    with contextlib.suppress(StorageError):
+        if (stored := History(config.state_dir).run(entry.id)) and stored.loop == loop:
+            entry = stored
+    return entry.model_copy(update={"state": reply.state, "code": reply.code, "message": reply.message})
 
 
 def exit_status(command: str, reply: Reply) -> int:

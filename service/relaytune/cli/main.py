@@ -13,7 +13,7 @@ from relaytune.support.errors import RelaytuneError
 
 _COMMANDS = {
     "Try it": ("demo", "sim"),
-    "Tune": ("serve", "tune", "start", "abort", "accept", "undo", "analyze"),
+    "Tune": ("serve", "tune", "start", "abort", "accept", "undo", "clear", "analyze"),
     "Find trouble": ("health", "diagnose"),
     "Look back": ("history", "report", "export", "redesign"),
     "Commission": ("init", "discover", "browse", "check", "cert", "trust", "user"),

@@ -10,7 +10,6 @@ import structlog
 from relaytune.config.load import Config, load_config
 from relaytune.service.service import Service
 from relaytune.service.signals import stop_signal
-from relaytune.store.journal import journalled_loops
 from relaytune.support.errors import InputError, RelaytuneError
 from relaytune.users.sign_ins import SignIns
 from relaytune.users.user_list import UserList
@@ -23,8 +22,6 @@ async def serve_until_stopped(path: Path) -> None:
     stop = stop_signal(hang_up.set)
     config = load_config(path)
     service, sign_ins = Service(config), SignIns(UserList(config.state_dir))
-    for name in journalled_loops(config.state_dir) - set(config.loops):
-        log.error("Not restored: the journal has a loop that the configuration lacks", loop=name)
     async with contextlib.AsyncExitStack() as stack:
         await stack.enter_async_context(service.running())
         if config.web:

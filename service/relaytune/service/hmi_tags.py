@@ -12,14 +12,16 @@ from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.roles import INDICATORS
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.tags import Reading
-from relaytune.plc.values import TagValue, Values, differing
+from relaytune.plc.values import TagValue, Values, differing, number
 from relaytune.runs.readback.cache_allowance import CacheAllowance
+from relaytune.service.lookout import Lookout
+from relaytune.service.own_states import OPEN_STATES
+from relaytune.service.signs_of_life import MESSAGE_BYTES, off_beat
 from relaytune.service.status import LoopStatus
 from relaytune.store.run_entry import State
 from relaytune.support.clock import clock
 
-MESSAGE_BYTES = 80
-_TESTING = (State.RELAY, State.COMPUTING)
+_UNHEARD = 1.0  # seconds after which a service that was alive would have cleared a button
 
 
 def one_line(message: str) -> str:
@@ -34,6 +36,8 @@ def one_line(message: str) -> str:
 
 
 class Panel:
+    """It writes nothing while the tags show another service's run or proposal."""
+
     def __init__(
         self,
         access: TagAccess,
@@ -41,6 +45,7 @@ class Panel:
         buttons: Collection[str],
         press: Callable[[str], None],
         scan: float,
+        lookout: Lookout,
     ) -> None:
         tags = access.tag_map.tags
         self.buttons = {role: tags[role].node for role in buttons if role in tags}
@@ -50,12 +55,16 @@ class Panel:
         self._access = access
         self._allowance = CacheAllowance(scan, (self.link or access.link()).settings.response_time)
         self._press = press
+        self._lookout = lookout
         self._was_high: dict[str, bool] = {}
+        self._high_since: dict[str, float] = {}
         self._to_clear: set[str] = set()
         self._cleared_at: dict[str, float] = {}
         self._doubted_since: dict[str, float] = {}
-        self._tested_at = -math.inf  # when a test of this process was last shown
         self._shown: dict[str, TagValue] = {}
+        self._shown_at = -math.inf  # when an indicator was last written
+        self._off_beat: Values | None = None  # the indicators that are shown with their sign of life
+        self._withheld: Values | None = None  # what would replace another service's last word, with no news
         self._complaints: set[str] = set()
         self._writing: asyncio.Task[None] | None = None
         self.generation = 0  # of the connection on which its buttons were last seen
@@ -75,6 +84,8 @@ class Panel:
         if self._may_be_echo(button, high and was_high is False):
             return
         self._was_high[button] = high
+        if not (high and was_high):
+            self._high_since[button] = clock()
         if high:
             # One that is found high may have been pressed long ago. Only an abort is safe to obey then.
             if was_high is False or (was_high is None and button == "abort"):
@@ -95,13 +106,27 @@ class Panel:
         if self.link and self.link.connected and self.generation and not self._writing:
             self._writing = asyncio.create_task(self._write())
 
-    async def shows_other_test(self) -> bool:
-        """Whether the state tag shows a test that this process is not running."""
-        if "state" not in self._indicators or self._shown.get("state") in _TESTING:
-            return False
-        if clock() - self._tested_at <= self._allowance.patience:
-            return False
-        return (await self._access.read(["state"]))["state"].value in _TESTING
+    def keep_up(self) -> None:
+        """After a look: shows life, and mends a state that someone else or a late write has changed."""
+        lookout, now, indicators = self._lookout, clock(), self._indicated()
+        is_open = self.status.state in OPEN_STATES
+        if lookout.is_anothers:
+            self.give_way()
+            return
+        is_settled = now - lookout.written_at > lookout.pulse.patience
+        is_wrong = lookout.state not in (None, self._shown.get("state"))
+        if is_wrong and is_settled and (is_open or lookout.state in OPEN_STATES):
+            self._shown.clear()
+            self._withheld = None
+        if is_open and not lookout.is_abandoned and now - self._shown_at >= lookout.pulse.beat:
+            self._off_beat = None if self._off_beat == indicators else indicators
+        if self._changes():
+            self.refresh()
+
+    @property
+    def awaits_first_poll(self) -> bool:
+        """Until then it shows nothing."""
+        return bool(self.link and self.link.connected and self.generation != self.link.generation)
 
     async def settled(self) -> None:
         if self._writing:
@@ -110,20 +135,53 @@ class Panel:
     async def _write(self) -> None:
         try:
             with contextlib.suppress(LinkLostError):
-                if not self._shown and self.status.state is State.IDLE and await self.shows_other_test():
-                    self._shown = dict(self._wanted())
-                while changes := self._changes():
-                    cleared, self._to_clear = self._to_clear, set()
-                    self._cleared_at |= dict.fromkeys(cleared, clock())
-                    if self._shown.get("state") in _TESTING:
-                        self._tested_at = clock()
-                    self._shown |= changes
-                    for role, why in (await self._access.write(changes)).items():
-                        self._complain(role, f"cannot be written: {why}")
-                    if cleared:
-                        await self._rearm(list(cleared))
+                while self._changes():
+                    if not self._is_own_run_on_show():
+                        await self._lookout.look()
+                    if self._lookout.is_anothers:
+                        self.give_way()
+                        await self._clear_unheard()
+                        return
+                    await self._send(self._changes())
         finally:
             self._writing = None
+
+    def _is_own_run_on_show(self) -> bool:
+        return bool(self.status.entry and self.status.entry.state.is_busy)
+
+    def give_way(self) -> None:
+        """Leaves another service's word on show, until this one has news."""
+        self._shown.clear()
+        self._withheld = None if self.status.state in OPEN_STATES else self._indicated()
+
+    async def _clear_unheard(self) -> None:
+        """A press that no live service has taken must not stay. An abort does, for one that comes back."""
+        pressed, self._to_clear = self._to_clear - {"abort"}, set()
+        unheard = [button for button in sorted(pressed) if clock() - self._high_since[button] >= _UNHEARD]
+        if self._lookout.is_unproven:
+            await self._send(dict.fromkeys(unheard, False))
+
+    async def _send(self, changes: Values) -> None:
+        cleared, state = [role for role in changes if role in self.buttons], changes.get("state")
+        self._to_clear -= set(cleared)
+        self._cleared_at |= dict.fromkeys(cleared, clock())
+        if indicators := {role: changes[role] for role in self._indicators if role in changes}:
+            self._shown |= indicators
+            self._shown_at, self._withheld = clock(), None
+        if state is not None:
+            self._lookout.note_write(state)
+        try:
+            refusals = await self._access.write(changes)
+        except LinkLostError:
+            if state is not None:
+                self._lookout.note_unanswered(state)
+            raise
+        for role, why in refusals.items():
+            self._complain(role, f"cannot be written: {why}")
+        if cleared:
+            await self._rearm(cleared)
+        if state is not None and not State(int(number(changes, "state"))).is_busy:
+            await self._lookout.look()
 
     async def _rearm(self, buttons: list[str]) -> None:
         """A second press may come before the next poll has seen the button low."""
@@ -131,7 +189,7 @@ class Panel:
             if reading.value is not None and not reading.value:
                 self._was_high[button] = False
 
-    def _wanted(self) -> Values:
+    def _indicated(self) -> Values:
         status = self.status
         # The state comes last, so that whoever sees it finds the message that goes with it.
         wanted: Values = {
@@ -142,8 +200,12 @@ class Panel:
         return {role: value for role, value in wanted.items() if role in self._indicators}
 
     def _changes(self) -> Values:
-        wanted = self._wanted()
-        return dict.fromkeys(self._to_clear, False) | {
+        wanted = self._indicated()
+        if wanted == self._withheld:
+            wanted = {}
+        elif wanted == self._off_beat:
+            wanted = off_beat(wanted)
+        return dict.fromkeys(sorted(self._to_clear), False) | {
             role: wanted[role] for role in differing(self._shown, wanted)
         }
 

@@ -13,11 +13,14 @@ from relaytune.runs.run import Run
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError
 from relaytune.service.hmi_tags import Panel
-from relaytune.service.status import LoopStatus, Status
+from relaytune.service.lookout import Lookout
+from relaytune.service.ownership import working_on
+from relaytune.service.status import READY, LoopStatus, Status
 from relaytune.store.async_history import AsyncHistory
 from relaytune.store.command_inbox import Reply
 from relaytune.store.journal import Journal
 from relaytune.store.locks import Locks
+from relaytune.store.loop_marks import LoopMarks
 from relaytune.store.run_entry import RunEntry, State, now
 from relaytune.tuning.datatypes.record import Record
 
@@ -39,8 +42,10 @@ class LoopRuns:
     def __init__(self, loop: Loop, access: TagAccess, shared: Shared, press: Callable[[str], None]) -> None:
         self.status = shared.status.loops.get(loop.name) or LoopStatus(loop.name, loop.settings.plc)
         self.status.plc = loop.settings.plc
-        self.panel = Panel(access, self.status, shared.buttons, press, loop.settings.scan)
-        self.journal = Journal(shared.history_io.history.path.parent, loop.name)
+        state_dir = shared.history_io.history.path.parent
+        self.lookout = Lookout(loop, access, LoopMarks(state_dir, loop.name))
+        self.panel = Panel(access, self.status, shared.buttons, press, loop.settings.scan, self.lookout)
+        self.journal = Journal(state_dir, loop.name)
         self.proposal: RunEntry | None = None
         self.current: Run | None = None
         self.early_stop: AbortError | None = None  # a stop that came before the command's run had begun
@@ -73,7 +78,8 @@ class LoopRuns:
         self.current = Run(self._loop, self._access, self._context, entry, origin)
         if self.early_stop:
             self.current.stop.set(self.early_stop)
-        return self.conclude(await work(self.current))
+        with working_on(self._shared.locks, self._loop.name), self.lookout.own_run():
+            return self.conclude(await work(self.current))
 
     async def propose(self, entry: RunEntry, record: Record, origin: str, what: str) -> Reply:
         """Saves a proposal that no run has made."""
@@ -113,6 +119,20 @@ class LoopRuns:
         self.status.message = message
         self.refresh()
         return Reply(obeyed=False, message=message, code=code)
+
+    def show_alarm(self, message: str) -> None:
+        """State 9, with no run at work."""
+        status = self.status
+        if (status.state, status.message) != (State.NEEDS_ATTENTION, message):
+            status.state, status.progress, status.message = State.NEEDS_ATTENTION, 0, message
+            self.refresh()
+
+    def show_rest(self) -> None:
+        if self.proposal:
+            self.display(self.proposal, 100)
+        else:
+            self.status.state, self.status.progress, self.status.message = State.IDLE, 0, READY
+            self.refresh()
 
     def display(self, entry: RunEntry, progress: int) -> None:
         status = self.status

@@ -11,19 +11,26 @@ from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.write_guard import Leave, WriteGuard
 from relaytune.report.health import sticking_warning
 from relaytune.runs.apply.stale_proposal import expired, has_expired
-from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.run import Run
 from relaytune.runs.states import AbortError
 from relaytune.runs.wording import as_abort, interrupted
+from relaytune.service.clearing import cleared_entry
 from relaytune.service.crash_recovery import entry_of, pending_restore
+from relaytune.service.hmi_tags import one_line
 from relaytune.service.loop_runs import LoopRuns, Shared
 from relaytune.service.new_design import check_derivative, proposal_from, stored_test
+from relaytune.service.other_runs import ABANDONED_MESSAGE
+from relaytune.service.own_states import OPEN_STATES
 from relaytune.store.command_inbox import Choice, Reply
 from relaytune.store.history import StorageError
 from relaytune.store.monitoring.monitor_store import MonitorStore
 from relaytune.store.run_entry import Event, RunEntry, State
+from relaytune.support.clock import clock
 from relaytune.support.errors import InputError
 from relaytune.tuning.datatypes.record import Record
+
+_ANOTHERS = "Another relaytune has a run or a proposal on this loop: see its HMI state."
+_POLL = 0.1
 
 
 def access_to(loop: Loop, links: Mapping[str, Link], leave: Callable[[], Leave] = Leave) -> TagAccess:
@@ -39,7 +46,9 @@ class ServedLoop:
         self._shared = shared
         self._history_io = shared.history_io
         self._task: asyncio.Task[Reply] | None = None
-        self._blocked: str | None = None  # why the loop must not be touched
+        self._lookout = self._runs.lookout
+        self.journal_problem: str | None = None  # why its own journal cannot be carried out
+        self._stray_problem: str | None = None  # of another name's journal for the same output
 
     @property
     def busy(self) -> bool:
@@ -48,6 +57,21 @@ class ServedLoop:
     @property
     def proposal(self) -> RunEntry | None:
         return self._runs.proposal
+
+    @property
+    def is_abandoned(self) -> bool:
+        """Whether its tags show a run that has died, of which this service has no journal."""
+        return self._lookout.is_abandoned
+
+    @property
+    def needs_watching(self) -> bool:
+        """Whether its tags show a run or a proposal, of whichever service."""
+        return self.status.state in OPEN_STATES or self._lookout.is_anothers or self._lookout.is_unproven
+
+    @property
+    def _blocked(self) -> str | None:
+        """Why the loop must not be touched."""
+        return self.journal_problem or self._stray_problem
 
     def command(self, name: str, origin: str, choice: Choice) -> asyncio.Future[Reply]:
         """Acts at once. The reply comes when the command has been carried out to its end."""
@@ -61,15 +85,19 @@ class ServedLoop:
             "propose": lambda: self._propose(origin, choice),
             "accept": lambda: self._accept(origin, choice),
             "undo": lambda: self._undo(origin, choice),
+            "clear": lambda: _replied(Reply(obeyed=False, message="Nothing to clear.")),
         }
-        return self._occupy(work[name]())
+        return self._occupy(self._if_free(name, origin, work[name]))
 
     def put_forward(self, entry: RunEntry, record: Record, origin: str) -> asyncio.Future[Reply]:
         """A proposal from monitoring, which displaces neither a run nor the proposal of a test."""
         is_tested = self.proposal and not self.proposal.from_operation
         if self._task or is_tested or self._blocked or self._shared.status.stopping:
             return _replied(Reply(obeyed=False, message="No proposal. The loop has a run or a proposal."))
-        return self._occupy(self._runs.propose(entry, record, origin, "Designed from operators' moves"))
+        what = "Designed from operators' moves"
+        return self._occupy(
+            self._if_free("propose", origin, lambda: self._runs.propose(entry, record, origin, what))
+        )
 
     def stop(self, cause: AbortError) -> None:
         if self._task:
@@ -87,12 +115,77 @@ class ServedLoop:
 
     def resume(self, open_runs: list[RunEntry], journalled: bool) -> None:
         """Takes up what the last process left: a restore, a run that never ended, or a proposal."""
+        proposals = [one_line(entry.message) for entry in open_runs if entry.state is State.PROPOSED]
+        if len(proposals) < len(open_runs):
+            self._lookout.inherit_run()
+        else:
+            self._lookout.inherit_rest(proposals[-1] if proposals else None)
+        self.journal_problem = None
         if open_runs or journalled:
             self._occupy(self._resume(open_runs))
+
+    def bar(self, stray_problem: str | None) -> None:
+        """Tells it of a journal under another name for its output, or that there is none."""
+        if stray_problem and not self._stray_problem:
+            self._lookout.inherit_run()
+        self._stray_problem = stray_problem
+        self._show_alarm()
+
+    def take_over(self) -> None:
+        """A journal that barred it has been cleared."""
+        self._lookout.take_over()
+
+    async def watch(self) -> None:
+        """To be called again and again. Looks for another's run, and shows the life of its own."""
+        await self._lookout.look()
+        self._show_alarm()
+        self.panel.keep_up()
+
+    async def until_tags_are_known(self) -> None:
+        """Gives a run that they show the time to prove alive or dead."""
+        await self._lookout.look()
+        deadline = clock() + 2 * self._lookout.pulse.silence
+        while (self._lookout.is_unproven or self.panel.awaits_first_poll) and clock() < deadline:  # noqa: ASYNC110
+            await asyncio.sleep(_POLL)
 
     def expire_proposal(self) -> None:
         if self.proposal and not self.busy and has_expired(self.proposal):
             self._occupy(self._runs.dismiss(self.proposal, expired(), "service"))
+
+    def _show_alarm(self) -> None:
+        """Raises or ends the state 9 that is no run's own."""
+        entry = self.status.entry
+        if self._task or (entry and entry.state.is_busy):
+            return
+        if alarm := self._blocked or (ABANDONED_MESSAGE if self.is_abandoned else None):
+            self._runs.show_alarm(alarm)
+        elif self.status.message in (ABANDONED_MESSAGE, _ANOTHERS):
+            if self.status.state is State.NEEDS_ATTENTION or not self._lookout.is_anothers:
+                self._runs.show_rest()
+                self.panel.give_way()
+        elif self.status.state is State.NEEDS_ATTENTION:
+            self._runs.show_rest()
+
+    async def _if_free(self, name: str, origin: str, work: Callable[[], Awaitable[Reply]]) -> Reply:
+        await self._lookout.look()
+        if self._lookout.is_anothers:
+            reply = self._runs.decline(_ANOTHERS)
+            self.panel.give_way()
+            return reply
+        if not self.is_abandoned:
+            return await work()
+        # An abort that was pressed before the alarm showed does not say that the loop has been checked.
+        if name == "clear" or (name == "abort" and self.status.state is State.NEEDS_ATTENTION):
+            return await self._clear_alarm(origin)
+        return self._runs.decline(ABANDONED_MESSAGE)
+
+    async def _clear_alarm(self, origin: str) -> Reply:
+        entry = cleared_entry(self.loop.name, origin, "Nothing was restored.")
+        self._runs.log.warning(entry.message, origin=origin)
+        await self._runs.supersede("A run that died", origin)
+        entry = await self._history_io.save_ended(entry, None)
+        self._lookout.take_over()
+        return self._runs.conclude(entry)
 
     def _press(self, button: str) -> None:
         self.command(button, "HMI", Choice())
@@ -115,29 +208,18 @@ class ServedLoop:
             finally:
                 self._task = None
                 self._runs.rest()
+                self._show_alarm()
 
         self._task = asyncio.create_task(occupied())
         return self._task
 
     async def _start(self, origin: str) -> Reply:
-        if await self._tested_from_elsewhere():
-            self._runs.log.warning(message := "Another relaytune is testing this loop: see its HMI state.")
-            return Reply(obeyed=False, message=message)
         await self._runs.supersede("A new test", origin)
         store = MonitorStore(self._history_io.history.path.parent)
         warning = await asyncio.to_thread(sticking_warning, store, self.loop.name)
         events = (Event(origin="monitor", what=f"Warning: {warning}"),) if warning else ()
         entry = RunEntry(loop=self.loop.name, origin=origin, warning=warning, events=events)
         return await self._runs.conduct(entry, origin, Run.tune)
-
-    async def _tested_from_elsewhere(self) -> bool:
-        """No lock reaches to another host, but its test shows on the HMI, with the loop in manual."""
-        io = LoopIo(self.loop, self.access)
-        try:
-            shown = await self.panel.shows_other_test()
-            return shown and self.loop.block.mode(await io.look(self.loop.block.mode_roles)) == "manual"
-        except (LinkLostError, AbortError):
-            return False  # the run's own checks will name the cause
 
     async def _propose(self, origin: str, choice: Choice) -> Reply:
         """Designs anew from a stored test. A proposal that waits gives way only to a sound design."""
@@ -188,12 +270,11 @@ class ServedLoop:
         try:
             restore_point = pending_restore(self._runs.journal, self.loop, self.access.link().settings)
         except StorageError as error:
-            self._blocked = self.status.message = str(error)
-            self.status.state = State.NEEDS_ATTENTION
-            self._runs.log.error(self._blocked, state=State.NEEDS_ATTENTION.label)
-            self._runs.refresh()
-            return Reply(obeyed=False, message=self._blocked)
+            self._lookout.inherit_run()
+            self.journal_problem = str(error)
+            return Reply(obeyed=False, message=self.journal_problem)
         if restore_point:
+            self._lookout.inherit_run()
             entry = await entry_of(restore_point, self.loop, self._history_io)
             entries.pop(entry.id, None)
             await self._runs.conduct(entry, "journal", Run.recover)

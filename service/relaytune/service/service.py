@@ -13,17 +13,20 @@ from relaytune.config.loops import Loop
 from relaytune.plc.opcua.link import Link
 from relaytune.plc.roles import BUTTONS
 from relaytune.runs.states import AbortError
+from relaytune.service.alarms import Alarms
 from relaytune.service.links import Links
 from relaytune.service.loop_runs import Shared
+from relaytune.service.loop_watch import watch_loops
 from relaytune.service.monitoring.monitor import Monitor
 from relaytune.service.ownership import LoopOwnedError, claim
 from relaytune.service.served_loop import ServedLoop
 from relaytune.service.status import Status
+from relaytune.service.terminal_desk import TerminalDesk
 from relaytune.service.workers import Workers
 from relaytune.store.async_history import AsyncHistory
-from relaytune.store.command_inbox import Inbox, QueuedCommand
 from relaytune.store.history import History, StorageError
 from relaytune.store.journal import journalled_loops
+from relaytune.store.lock_mail import LockMail
 from relaytune.store.locks import Locks
 from relaytune.store.run_entry import RunEntry
 from relaytune.support.errors import RelaytuneError
@@ -35,7 +38,10 @@ log = structlog.get_logger()
 
 
 class Service:
-    def __init__(self, config: Config, buttons: Collection[str] = BUTTONS) -> None:
+    def __init__(
+        self, config: Config, buttons: Collection[str] = BUTTONS, only: Collection[str] | None = None
+    ) -> None:
+        """With `only`, it serves just those of the configuration's loops."""
         self.config = config
         self.status = Status()
         self.history = History(config.state_dir)
@@ -43,9 +49,9 @@ class Service:
         self.served_loops: dict[str, ServedLoop] = {}
         self.unrestored: list[str] = []  # the loops that a stop had to leave to the next start
         self._history_io = AsyncHistory(self.history, config.keep_runs)
-        self._inbox = Inbox(self.history)
+        self._only = only
         self._buttons = buttons
-        self._claims: dict[str, str] = {}
+        self._claims: dict[str, list[str]] = {}
         self._settled = False
 
     @contextlib.asynccontextmanager
@@ -54,7 +60,7 @@ class Service:
         failure = None
         with contextlib.closing(Locks(self.config.state_dir)) as locks, contextlib.closing(self.workers):
             self._shared = Shared(self._history_io, locks, self.workers.compute, self.status, self._buttons)
-            for loop in self.config.loops.values():
+            for loop in self._loops().values():
                 if not self._claim(loop):
                     raise LoopOwnedError(
                         f"{loop.name} belongs to another relaytune. Stop that, or ask it: relaytune start."
@@ -62,15 +68,20 @@ class Service:
             async with asyncio.TaskGroup() as self._tasks:
                 self.monitor = Monitor(self.config.state_dir, self.status, self.workers.compute, self._tasks)
                 self._links = Links(self.config.state_dir, self._tasks)
+                self._alarms = Alarms(self.served_loops, self.status, locks)
+                self._desk = TerminalDesk(self.served_loops, self._history_io, LockMail(locks), self._tasks)
                 await self._settle()
-                housekeeping = self._tasks.create_task(self._keep_house())
+                chores = self._keep_house(), self._desk.take_aborts(), self._keep_alarms()
+                housekeeping = [self._tasks.create_task(chore) for chore in chores]
+                watching = self._tasks.create_task(watch_loops(self.served_loops))
                 try:
                     yield
                 except RelaytuneError as error:
                     failure = error  # raised below, so that it is not wrapped in a group
                 finally:
-                    housekeeping.cancel()
-                    await self._stop()
+                    for task in housekeeping:
+                        task.cancel()
+                    await self._stop(watching)
         if failure:
             raise failure
 
@@ -83,12 +94,13 @@ class Service:
         self._history_io.keep_runs = config.keep_runs
         self._settled = False
 
+    def _loops(self) -> dict[str, Loop]:
+        loops = self.config.loops.items()
+        return {name: loop for name, loop in loops if self._only is None or name in self._only}
+
     async def _settle(self) -> None:
         """Makes the served loops those of the configuration."""
-        try:
-            open_runs = await self._history_io.call(self.history.open_runs)
-        except StorageError:
-            open_runs = []
+        open_runs = await self._open_runs()
         self._settled = True
         for name, served in list(self.served_loops.items()):
             if not self._is_current(served):
@@ -96,23 +108,27 @@ class Service:
                     self._settled = False
                 else:
                     del self.served_loops[name]
-                    self._shared.locks.release(self._claims.pop(name))
+                    for lock in self._claims.pop(name):
+                        self._shared.locks.release(lock)
         self._start_serving(open_runs)
         served_loops = self.served_loops.values()
         links = [link for served in served_loops for link in served.access.links.values()]
         self._links.keep_only(set(links), [served.panel for served in served_loops])
         self.status.links = {link.name: link for link in links}
-        before = self.status.loops
-        self.status.loops = {name: served.status for name, served in self.served_loops.items()}
+        self._alarms.survey(self.config)
         self.monitor.follow(self.served_loops, self.config.monitor)
-        for name in before.keys() ^ self.status.loops.keys():
-            self.status.changed(name)
+
+    async def _open_runs(self) -> list[RunEntry]:
+        try:
+            return await self._history_io.call(self.history.open_runs)
+        except StorageError:
+            return []
 
     def _start_serving(self, open_runs: list[RunEntry]) -> None:
         journalled, runs_of = journalled_loops(self.config.state_dir), defaultdict(list)
         for entry in open_runs:
             runs_of[entry.loop].append(entry)
-        for name, loop in self.config.loops.items():
+        for name, loop in self._loops().items():
             if name in self.served_loops:
                 continue
             if name in self._claims or self._claim(loop):
@@ -132,9 +148,19 @@ class Service:
         return {name: self._links.get(name, self.config.plcs[name]) for name in names}
 
     def _claim(self, loop: Loop) -> bool:
-        if lock := claim(self._shared.locks, self.config, loop):
-            self._claims[loop.name] = lock
-        return lock is not None
+        if locks := claim(self._shared.locks, self.config, loop):
+            self._claims[loop.name] = locks
+        return locks is not None
+
+    async def _keep_alarms(self) -> None:
+        """Apart from the housekeeping, which a locked history holds up."""
+        while True:
+            await asyncio.sleep(_HOUSEKEEPING)
+            for served in self._alarms.survey(self.config):
+                name, open_runs = served.loop.name, await self._open_runs()
+                if self.served_loops.get(name) is served:
+                    own_runs = [entry for entry in open_runs if entry.loop == name]
+                    served.resume(own_runs, name in journalled_loops(self.config.state_dir))
 
     async def _keep_house(self) -> None:
         while True:
@@ -144,17 +170,11 @@ class Service:
                 served.expire_proposal()
             with contextlib.suppress(StorageError):
                 await self._history_io.make_sound()
-                for letter in await self._history_io.call(self._inbox.take, frozenset(self.served_loops)):
-                    self._tasks.create_task(self._answer(letter))
+                await self._desk.take_letters()
             self.status.storage_problem = self._history_io.problem
             await asyncio.sleep(_HOUSEKEEPING)
 
-    async def _answer(self, letter: QueuedCommand) -> None:
-        reply = await self.served_loops[letter.loop].command(letter.command, letter.origin, letter.choice)
-        with contextlib.suppress(StorageError):
-            await self._history_io.call(self._inbox.answer, letter.id, reply)
-
-    async def _stop(self) -> None:
+    async def _stop(self, watching: asyncio.Task[None]) -> None:
         self.status.stopping = True
         for served in self.served_loops.values():
             served.stop(AbortError("stopped", "relaytune was told to stop."))
@@ -171,6 +191,7 @@ class Service:
                     run=served.status.run,
                 )
                 await served.abandon()
+        watching.cancel()  # a restore shows life until here
         await asyncio.gather(*(served.panel.settled() for served in self.served_loops.values()))
         await self.monitor.stop()
         self._links.keep_only((), ())

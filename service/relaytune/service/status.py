@@ -11,6 +11,7 @@ from relaytune.store.monitoring.entries import Watched
 from relaytune.store.run_entry import RunEntry, State
 
 LATENESS_BOUNDS = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0)  # in scans
+READY = "Ready"
 _TREND_SAMPLES = 20_000
 
 
@@ -20,7 +21,7 @@ class LoopStatus:
     plc: str
     state: State = State.IDLE
     progress: int = 0
-    message: str = "Ready"
+    message: str = READY
     run: int | None = None  # the latest run's id in the history
     entry: RunEntry | None = None  # that run, as it stands
     is_watched: bool = False

@@ -12,13 +12,13 @@ from typing import Any, TypeVar
 from relaytune.config.load import Config
 from relaytune.config.loops import Loop
 from relaytune.report.health import sticking_warning
-from relaytune.service.ownership import LoopOwnedError, is_owned
+from relaytune.service.asking_service import Asker
+from relaytune.service.ownership import LoopOwnedError
 from relaytune.service.served_loop import ServedLoop
 from relaytune.service.service import Service
-from relaytune.store.command_inbox import PATIENCE, Choice, Inbox, Reply
-from relaytune.store.history import History
+from relaytune.store.command_inbox import Choice, Reply
+from relaytune.store.locks import Locks
 from relaytune.store.monitoring.monitor_store import MonitorStore
-from relaytune.support.clock import clock
 from relaytune.support.errors import RelaytuneError
 
 Outcome = TypeVar("Outcome")
@@ -27,7 +27,9 @@ Obey = Callable[[Loop, str, Choice], Coroutine[Any, Any, Reply]]  # carries one 
 Work = Callable[[Obey], Coroutine[Any, Any, Outcome]]
 
 _POLL = 0.1
+_ABORT_AGAIN = 0.5  # seconds
 _STOPPED = Reply(obeyed=False, message="Stopped before the run began.")
+_ABANDONED = Reply(obeyed=False, message="A run died on this loop. Check the loop, then run: relaytune clear")
 
 
 def terminal_origin() -> str:
@@ -42,8 +44,9 @@ async def work_here(
     config: Config, loops: Sequence[Loop], work: Work[Outcome], stop: asyncio.Event, show: ShowProgress
 ) -> Outcome:
     """Raises LoopOwnedError if another process has a loop. The HMI shows each run, and can abort it."""
-    own = dataclasses.replace(config, loops={loop.name: loop for loop in loops}, monitor=None)
-    service = Service(own, buttons=("abort",))
+    chosen = {loop.name: loop for loop in loops}
+    own = dataclasses.replace(config, loops={**config.loops, **chosen}, monitor=None)
+    service = Service(own, buttons=("abort",), only=chosen)
     commanded: dict[str, ServedLoop] = {}
 
     async def obey(loop: Loop, command: str, choice: Choice) -> Reply:
@@ -55,6 +58,10 @@ async def work_here(
             return _STOPPED
         try:
             ready.result()
+            if (
+                command != "clear" and served.is_abandoned
+            ):  # nobody has seen the alarm that an abort would clear
+                return _ABANDONED
             return await served.command(command, terminal_origin(), choice)
         finally:
             show(loop.name, 100, commanded.pop(loop.name).status.message)
@@ -78,27 +85,28 @@ async def work_anywhere(
 ) -> Outcome:
     with contextlib.suppress(LoopOwnedError):
         return await work_here(config, loops, work, stop, show)
-    inbox = Inbox(History(config.state_dir))
 
     async def obey(loop: Loop, command: str, choice: Choice) -> Reply:
         if stop.is_set():
             return _STOPPED
-        if not await asyncio.to_thread(is_owned, config, loop):
-            raise RelaytuneError(f"The running service does not have {loop.name}. Reload its configuration.")
         asked = f"Asked the running service to {command}."
         if command == "start":
             warning = await asyncio.to_thread(sticking_warning, MonitorStore(config.state_dir), loop.name)
             asked = f"{warning} {asked}".strip()
         show(loop.name, 0, asked)
-        waiting = asyncio.create_task(_ask_service(config, inbox, loop, command, choice))
+        waiting = asyncio.create_task(asker.ask(loop, command, choice))
         await _first_of(waiting, stop)
-        if not waiting.done():
-            await _ask_service(config, inbox, loop, "abort", Choice())
+        # An abort may overtake the command that it is meant for.
+        while not waiting.done():
+            await asker.ask(loop, "abort", Choice())
+            await asyncio.wait([waiting], timeout=_ABORT_AGAIN)
         reply = await waiting
         show(loop.name, 100, reply.message)
         return reply
 
-    return await work(obey)
+    with contextlib.closing(Locks(config.state_dir)) as locks:
+        asker = Asker(config, locks, terminal_origin())
+        return await work(obey)
 
 
 async def _first_of(work: Awaitable[object], stop: asyncio.Event) -> None:
@@ -113,23 +121,4 @@ async def _until_ready(served: ServedLoop) -> None:
         if link.error:
             raise link.error
     await served.idle()  # a journal is restored before anything else
-
-
-async def _ask_service(config: Config, inbox: Inbox, loop: Loop, command: str, choice: Choice) -> Reply:
-    letter = await asyncio.to_thread(inbox.send, loop.name, command, terminal_origin(), choice)
-    deadline = clock() + PATIENCE
-    try:
-        while True:
-            await asyncio.sleep(_POLL)
-            owned = await asyncio.to_thread(is_owned, config, loop)
-            taken, reply = await asyncio.to_thread(inbox.progress, letter)
-            if reply:
-                return reply
-            if not owned:
-                raise RelaytuneError(
-                    f"The service stopped before it answered. See relaytune history {config.path}."
-                )
-            if not taken and clock() > deadline:
-                raise LoopOwnedError(f"{loop.name} belongs to another relaytune, with another state_dir.")
-    finally:
-        await asyncio.to_thread(inbox.discard, letter)
+    await served.until_tags_are_known()

@@ -62,9 +62,13 @@ class Inbox:
                 and database.execute("UPDATE inbox SET taken = 1 WHERE id = ?", row[:1]).rowcount
             ]
 
-    def answer(self, letter: int, reply: Reply) -> None:
+    def answer(self, letter: QueuedCommand, reply: Reply) -> None:
+        """In a file that was replaced meanwhile, the id may be another letter's."""
         with self._history.transaction() as database:
-            database.execute("UPDATE inbox SET reply = ? WHERE id = ?", (reply.model_dump_json(), letter))
+            database.execute(
+                "UPDATE inbox SET reply = ? WHERE id = ? AND loop = ? AND taken",
+                (reply.model_dump_json(), letter.id, letter.loop),
+            )
 
     def progress(self, letter: int) -> tuple[bool, Reply | None]:
         """Whether a service has taken it, and its reply."""
@@ -73,9 +77,14 @@ class Inbox:
         taken, reply = row or (False, None)
         return bool(taken), Reply.model_validate_json(reply) if reply else None
 
-    def discard(self, letter: int) -> None:
+    def discard(self, letter: int, loop: str) -> None:
         with self._history.transaction() as database:
-            database.execute("DELETE FROM inbox WHERE id = ?", (letter,))
+            database.execute("DELETE FROM inbox WHERE id = ? AND loop = ?", (letter, loop))
+
+
+def subject_of(loop: str, letter: int) -> str:
+    """The name under which its reply also travels without the disk."""
+    return f"letter {letter} to {loop}"
 
 
 def _queued(letter: int, loop: str, text: str, origin: str) -> QueuedCommand:

@@ -53,6 +53,13 @@ def of_start(settings: LoopSettings, now: Faceplate | None, replaces_proposal: b
     ]
 
 
+def of_clearing() -> list[str]:
+    return [
+        "The alarm ends. Nothing is put back, since relaytune has no record of this run.",
+        "Check the loop's mode, output, setpoint and coefficients first.",
+    ]
+
+
 def of_abort(under_way: bool) -> list[str]:
     if under_way:
         return ["The run ends. The output, the setpoint, the mode and the tuning go back to what it found."]

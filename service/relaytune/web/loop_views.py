@@ -28,7 +28,8 @@ _MOST_VALUES = 60  # loops in one request: a tall screen of rows
 
 def served_loop(service: Service, name: str) -> ServedLoop:
     if name not in service.served_loops:
-        raise web.HTTPNotFound(text="There is no such loop.")
+        stray = service.status.loops.get(name)
+        raise web.HTTPNotFound(text=stray.message if stray else "There is no such loop.")
     return service.served_loops[name]
 
 
@@ -96,6 +97,8 @@ class LoopViews:
                 lines = confirmations.of_start(settings, now, served.proposal is not None)
                 store = MonitorStore(self._service.config.state_dir)
                 extra = {"warning": await asyncio.to_thread(sticking_warning, store, served.loop.name)}
+            case "abort" if served.is_abandoned:
+                lines = confirmations.of_clearing()
             case "abort":
                 lines = confirmations.of_abort(served.status.state.is_busy)
             case "accept":

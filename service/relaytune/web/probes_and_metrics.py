@@ -59,6 +59,8 @@ def _hindrance(status: Status) -> str | None:
     """It names nothing, as the probes need no password."""
     if status.stopping:
         return "stopping"
+    if alarms := sum(loop.state is State.NEEDS_ATTENTION for loop in status.loops.values()):
+        return f"{alarms} of {len(status.loops)} loops need attention"
     if status.storage_problem:
         return "the history cannot be written"
     down = sum(not link.connected for link in status.links.values())
