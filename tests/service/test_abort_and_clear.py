@@ -23,14 +23,16 @@ needs_permissions = pytest.mark.skipif(not PERMISSIONS_BITE, reason="root writes
 
 
 @pytest.fixture
-async def site(tmp_path):
+async def site(tmp_path, request):
+    """A slow scan keeps the output at rest, and the journal unwritten, while a command's process starts."""
     async with open_site(tmp_path, {"plc": [Setup("TIC1")]}) as site:
-        # A slow scan keeps the test going while a command's process starts.
         config = site.service.config
         lines = [
             line for line in config.read_text().splitlines() if not line.startswith(("scan ", "timeout "))
         ]
-        config.write_text("\n".join([*lines, "scan = 0.3", "timeout = 600", ""]))
+        config.write_text(
+            "\n".join([*lines, f"scan = {getattr(request, 'param', 0.4)}", "timeout = 600", ""])
+        )
         await site.service.start()
         await until(lambda: loop_of(site)["Tune.Message"], "the service to connect")
         yield site
@@ -44,13 +46,13 @@ def loop_of(site):
 async def under_test(site, press=True):
     loop = loop_of(site)
     loop["Tune.Start"] = press
-    await until(lambda: loop["Tune.State"] == State.RELAY, "the test")
+    await until(lambda: loop["Tune.State"] == State.RELAY and loop["Tune.Progress"], "the test")
     return loop
 
 
 @contextlib.contextmanager
 def locked_history(site):
-    with contextlib.closing(sqlite3.connect(History(site.state_dir).path, timeout=30)) as database:
+    with contextlib.closing(sqlite3.connect(History(site.service.state_dir).path, timeout=30)) as database:
         database.execute("BEGIN EXCLUSIVE")
         yield
 
@@ -73,7 +75,7 @@ async def test_an_abort_needs_no_disk(site, failing, tmp_path, monkeypatch):
         answer = await finish(process)
         assert (answer.status, loop.mode) == (0, "auto"), answer.err
     assert (answer.json["run"]["state"], answer.json["run"]["code"]) == ("aborted", "aborted")
-    history = History(site.state_dir)
+    history = History(site.service.state_dir)
     await until(lambda: history.run(1).state is State.ABORTED, "the run to be saved")
     assert ["@" in event.origin for event in history.run(1).events if event.what == "Abort"] == [True]
 
@@ -103,23 +105,24 @@ async def test_clear_is_refused_in_a_run_and_ends_the_alarm_of_a_renamed_loop(si
     if is_serving:
         await service.start()
         await until(lambda: loop["Tune.State"] == State.NEEDS_ATTENTION, "the alarm")
-    kept = Journal(site.state_dir, "TIC1").path.read_bytes()
+    kept = Journal(site.service.state_dir, "TIC1").path.read_bytes()
 
     answer = await service.command("clear", "TIC1")
 
     assert (answer.status, "mode    auto" in answer.out) == (0, True), answer
     await until(lambda: loop["Tune.State"] == State.IDLE, "the alarm to end")
-    assert [path.read_bytes() for path in (site.state_dir / "cleared").iterdir()] == [kept]
+    assert [path.read_bytes() for path in (site.service.state_dir / "cleared").iterdir()] == [kept]
     assert [run["code"] for run in await service.history()] == ["interrupted", "cleared"]
     assert loop.mode == "manual"
     again = await service.command("clear", "Heater")
     assert (again.status, "Nothing to clear" in again.err) == (1, True)
 
 
+@pytest.mark.parametrize("site", [0.1], indirect=True)
 async def test_without_a_service_only_clear_ends_the_alarm_of_a_lost_state_folder(site):
     service, loop = site.service, await under_test(site)
     await service.stop()
-    shutil.rmtree(site.state_dir)
+    shutil.rmtree(site.service.state_dir)
     refused = await service.command("abort", "TIC1")
     assert (refused.status, "relaytune clear" in refused.err) == (1, True)
     assert loop["Tune.State"] == State.NEEDS_ATTENTION

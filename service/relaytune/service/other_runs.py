@@ -54,10 +54,12 @@ class OtherRuns:
 
     def _changed(self, signs: Values) -> bool:
         roles = [role for role, value in signs.items() if self._known.get(role, value) != value]
-        if self.verdict is not OtherRun.ABANDONED:
-            return bool(roles)
-        # Neither the alarm itself is life, nor a PLC that restarts and clears its tags.
-        return any(signs[role] and signs[role] != ABANDONED_ALARM.get(role) for role in roles)
+        if self.verdict is OtherRun.ABANDONED:
+            # Neither the alarm itself is life, nor a PLC that restarts and clears its tags.
+            return any(signs[role] and signs[role] != ABANDONED_ALARM.get(role) for role in roles)
+        if "state" in signs and signs["state"] not in OPEN_STATES:  # this service may be writing them
+            return "guard_heartbeat" in roles
+        return bool(roles)
 
     def _has_ended(self, signs: Values) -> bool:
         """Its service came back and finished it, or someone cleared it from elsewhere."""
