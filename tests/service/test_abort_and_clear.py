@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import re
 import resource
 import shutil
 import signal
@@ -109,7 +110,7 @@ async def test_clear_is_refused_in_a_run_and_ends_the_alarm_of_a_renamed_loop(si
 
     answer = await service.command("clear", "TIC1")
 
-    assert (answer.status, "mode    auto" in answer.out) == (0, True), answer
+    assert (answer.status, bool(re.search("mode +auto", answer.out))) == (0, True), answer
     await until(lambda: loop["Tune.State"] == State.IDLE, "the alarm to end")
     assert [path.read_bytes() for path in (site.service.state_dir / "cleared").iterdir()] == [kept]
     assert [run["code"] for run in await service.history()] == ["interrupted", "cleared"]

@@ -35,7 +35,7 @@ def journal(rig):
 
 
 def damage(rig):
-    journal(rig).write_text('{"run": "none"}')
+    journal(rig).write_bytes(bytes(journal(rig).stat().st_size))
 
 
 def restart(rig, loops):
@@ -83,6 +83,20 @@ def test_a_damaged_one_needs_attention(crashed, loops):
     assert crashed.until(lambda: not alarms(crashed.service)) < 1.5
 
 
+def test_a_loop_with_the_same_tags_on_another_plc_is_not_barred(crashed):
+    crashed.write_config(RENAMED)
+    crashed.path.write_text(crashed.path.read_text().replace("127.0.0.2", "127.0.0.3"))
+    crashed.start()
+    assert alarms(crashed.service) == {"TIC101"}
+
+
+def test_clearing_in_the_probation_gives_the_old_coefficients(rig):
+    old = rig.loop["Kp"]
+    rig.reach(State.WATCHING)
+    rig.kill()
+    assert clear(rig).held["kp"] == old != rig.loop["Kp"]
+
+
 @pytest.mark.parametrize("is_running", [True, False])
 @pytest.mark.parametrize("loops", [RENAMED, OTHER_TAGS, REMOVED])
 def test_clearing_ends_the_alarm_for_good(make_rig, loops, is_running):
@@ -97,7 +111,7 @@ def test_clearing_ends_the_alarm_for_good(make_rig, loops, is_running):
     is_running or restart(rig, loops)
     assert rig.until(lambda: not alarms(rig.service)) < 1.5
     assert (cleared.held, cleared.kept_as.read_bytes()) == (
-        {"mode": "auto", "output": pytest.approx(50, abs=1)},
+        {"mode": "auto", "output": pytest.approx(50, abs=1), "setpoint": 60},
         kept,
     )
     if "LIC102" not in loops:

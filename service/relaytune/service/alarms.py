@@ -30,10 +30,10 @@ class Alarms:
         gone = sorted(before.keys() - self._stranded.keys())
         cleared = [before[name] for name in gone if name not in journalled_loops(config.state_dir)]
         for name, served in served_loops.items():
-            if any(each.concerns(served.loop) for each in cleared):
+            if any(each.concerns(served.loop, config) for each in cleared):
                 served.take_over()
             strays = (each for each in self._stranded.values() if each.name != name)
-            served.bar(next((each.message for each in strays if each.bars(served.loop)), None))
+            served.bar(next((each.message for each in strays if each.bars(served.loop, config)), None))
         self._list_loops()
         self._remind()
         return [

@@ -9,6 +9,7 @@ from relaytune.runs.wording import interrupted
 from relaytune.service.ownership import is_worked_on
 from relaytune.service.stranded_journals import stranded_journals
 from relaytune.store.history import History, StorageError
+from relaytune.store.hold_state import DECIDED
 from relaytune.store.journal import Journal
 from relaytune.store.locks import Locks
 from relaytune.store.loop_marks import LoopMarks, Mark
@@ -33,7 +34,7 @@ def held_in(journal: Journal) -> dict[str, TagValue] | None:
     held: dict[str, TagValue] = {"mode": record.mode, "output": record.output} if record.mode else {}
     if record.setpoint is not None:
         held["setpoint"] = record.setpoint
-    return held | dict(record.old)
+    return held if record.state.tuning in DECIDED else held | record.old
 
 
 def set_journal_aside(config: Config, locks: Locks, name: str) -> ClearedJournal | None:
@@ -47,7 +48,9 @@ def set_journal_aside(config: Config, locks: Locks, name: str) -> ClearedJournal
     if is_worked_on(locks, name):
         raise RelaytuneError(f"Not cleared: a run is at work on {name}. Abort it, or stop its service first.")
     stranded = stranded_journals(config, locks, ()).get(name)
-    loops = [key for key, loop in config.loops.items() if key == name or (stranded and stranded.bars(loop))]
+    loops = [
+        key for key, loop in config.loops.items() if key == name or (stranded and stranded.bars(loop, config))
+    ]
     kept_as = config.state_dir / _KEPT / f"{now():%Y%m%dT%H%M%S.%fZ}-{journal.path.name}"
     try:
         kept_as.parent.mkdir(exist_ok=True)

@@ -8,22 +8,27 @@ from relaytune.config.loops import Loop
 from relaytune.service.crash_recovery import pending_restore
 from relaytune.service.ownership import is_served_elsewhere
 from relaytune.store.history import StorageError
-from relaytune.store.journal import Journal, journalled_loops
+from relaytune.store.journal import HOW_TO_CLEAR, Journal, journalled_loops
 from relaytune.store.locks import Locks
+from relaytune.store.restore_point import RestorePoint
 
 
 @dataclass(frozen=True)
 class Stranded:
     name: str
     message: str
-    manual_output: str | None  # its node, with any scale after it; None if the journal cannot be read
+    point: RestorePoint | None  # None if the journal cannot be read
 
-    def concerns(self, loop: Loop) -> bool:
-        return self.name == loop.name or self.bars(loop)
+    def concerns(self, loop: Loop, config: Config) -> bool:
+        return self.name == loop.name or self.bars(loop, config)
 
-    def bars(self, loop: Loop) -> bool:
-        node = loop.tag_map.tags["manual_output"].node
-        return f"{self.manual_output} (".startswith(f"{node} (")
+    def bars(self, loop: Loop, config: Config) -> bool:
+        """Whether it is about that loop's manual output, under whatever scale."""
+        server = config.plcs.get(loop.settings.plc)
+        if not (self.point and server and server.reaches(self.point.server)):
+            return False
+        noted, node = self.point.nodes.get("manual_output", ""), loop.tag_map.tags["manual_output"].node
+        return noted == node or noted.startswith(f"{node} (")
 
 
 def stranded_journals(config: Config, locks: Locks, in_hand: Collection[str]) -> dict[str, Stranded]:
@@ -35,8 +40,7 @@ def stranded_journals(config: Config, locks: Locks, in_hand: Collection[str]) ->
 
 def _stranded(config: Config, name: str) -> Stranded | None:
     journal, loop = Journal(config.state_dir, name), config.loops.get(name)
-    advice = f"Check the loop, then run: relaytune clear {config.path} {name}"
-    message = f"Not restored: {name} is no longer in the configuration. {advice}"
+    message = f"Not restored: {name} has left the configuration. {HOW_TO_CLEAR} {config.path} {name}"
     if loop:
         try:
             pending_restore(journal, loop, config.plcs[loop.settings.plc])
@@ -45,9 +49,7 @@ def _stranded(config: Config, name: str) -> Stranded | None:
         else:
             return None
     try:
-        record = journal.load()
+        point = journal.load()
     except StorageError:
         return Stranded(name, message, None)
-    return (
-        Stranded(name, message, record.nodes.get("manual_output")) if record and record.is_pending else None
-    )
+    return Stranded(name, message, point) if point and point.is_pending else None

@@ -17,6 +17,7 @@ from relaytune.service.ownership import LoopOwnedError
 from relaytune.service.served_loop import ServedLoop
 from relaytune.service.service import Service
 from relaytune.store.command_inbox import Choice, Reply
+from relaytune.store.journal import HOW_TO_CLEAR
 from relaytune.store.locks import Locks
 from relaytune.store.monitoring.monitor_store import MonitorStore
 from relaytune.support.errors import RelaytuneError
@@ -29,7 +30,7 @@ Work = Callable[[Obey], Coroutine[Any, Any, Outcome]]
 _POLL = 0.1
 _ABORT_AGAIN = 0.5  # seconds
 _STOPPED = Reply(obeyed=False, message="Stopped before the run began.")
-_ABANDONED = Reply(obeyed=False, message="A run died on this loop. Check the loop, then run: relaytune clear")
+_ABANDONED = Reply(obeyed=False, message=f"A run died on this loop. {HOW_TO_CLEAR}")
 
 
 def terminal_origin() -> str:
