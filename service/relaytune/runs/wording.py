@@ -73,8 +73,8 @@ def _of_loop(abort: AbortError, outcome: Outcome) -> str:
         return f"{'The setpoint is back where it stood.' if is_back else ''} {stayed}".strip()
     if isinstance(abort, TakenOverError):
         return ""
-    if point.state.loop is LoopState.YIELDED:
-        return f"Someone's change since then stands, with the loop in {point.last_mode or 'another mode'}."
+    if point.state.loop is LoopState.YIELDED and (mode != point.mode or mode == "manual"):
+        return f"Someone's change since then stands, with the loop in {mode}."
     if outcome.unread_mode:
         runs = outcome.output_was_back is not None and point.mode != "manual"
         return f"{'The controller runs again, but ' * runs}{outcome.unread_mode} cannot be read."

@@ -9,6 +9,7 @@ class LoopState(Enum):
     ARMED = "armed"
     ASKED_MANUAL = "asked for manual"
     HELD = "held"
+    UNSURE = "unsure"
     WITHDRAWING = "withdrawing"
     LEAVING = "leaving"
     OUTPUT_BACK = "output back"

@@ -21,6 +21,7 @@ class PendingWrite(Value):
     role: str
     value: TagValue
     is_telling: bool = False  # the tag can show this value only once this write has landed
+    has_landed: bool = False  # before anything else was set, so that only its effect may be left
     stands: TagValue | None = None  # what has been set since, and must not be lost to it
     is_answered: bool = False  # the server took it, but an operator's value showed after it was sent
 

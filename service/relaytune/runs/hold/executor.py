@@ -218,7 +218,7 @@ class Executor:
         return Sign.MUST_TAKE if is_covered and is_allowed else Sign.CANNOT_TAKE
 
     async def _has_landed(self) -> Sign | None:
-        if not all(each.is_answered for each in self.io.pending.writes):
+        if not all(each.is_answered or each.has_landed for each in self.io.pending.writes):
             self.run_log.alarm("Restored, but a write that got no answer may still land. Watching.")
         return await self._late.has_landed()
 

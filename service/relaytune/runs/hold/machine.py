@@ -87,7 +87,7 @@ L, T, S, W, A = LoopState, TuningState, SetpointState, WritesState, Action
 _AGAIN = (Cue.FAILED, Cue.RESTART)
 _CUT_SHORT = (Cue.STOP, *_AGAIN)
 _OVER = (Cue.HAND_BACK, Cue.STOP, Cue.RESTART)
-_IN_HAND = (L.ARMED, L.ASKED_MANUAL, L.HELD, L.WITHDRAWING, L.LEAVING, L.OUTPUT_BACK, L.ASKED_MODE)
+_IN_HAND = (L.ARMED, L.ASKED_MANUAL, L.HELD, L.UNSURE, L.WITHDRAWING, L.LEAVING, L.OUTPUT_BACK, L.ASKED_MODE)
 _UNWANTED = (T.TORN, T.REJECTED)
 _TAKING = (A.ARM_GUARD, A.PRELOAD)
 _LETTING_GO = (A.RELEASE, A.END_PULSES)
@@ -102,12 +102,12 @@ TRANSITIONS = tuple(
         ((L.ARMED,), _CUT_SHORT, (L.RELEASING,), (A.RELEASE,)),
         ((L.ASKED_MANUAL, T.OLD), (Sign.LOOP_OURS,), (L.HELD,)),
         ((L.ASKED_MANUAL, *_UNWANTED), (Sign.LOOP_OURS,), (L.OUTPUT_BACK,), (A.RETURN_OUTPUT,)),
-        ((L.ASKED_MANUAL,), _CUT_SHORT, (L.WITHDRAWING,)),
+        ((L.ASKED_MANUAL,), _CUT_SHORT, (L.UNSURE,)),
         ((L.HELD,), (Cue.MOVE,), (), (A.MOVE,)),
         # It is handed back: the output first, then the mode.
         ((L.HELD,), _OVER, (L.LEAVING,), (A.STOP_RELAY,)),
         ((L.LEAVING, L.OUTPUT_BACK, L.ASKED_MODE), _AGAIN, (L.LEAVING,), (A.STOP_RELAY,)),
-        ((L.WITHDRAWING, L.LEAVING), (Sign.LOOP_OURS,), (L.OUTPUT_BACK,), (A.RETURN_OUTPUT,)),
+        ((L.UNSURE, L.LEAVING), (Sign.LOOP_OURS,), (L.OUTPUT_BACK,), (A.RETURN_OUTPUT,)),
         ((L.OUTPUT_BACK,), (Sign.LOOP_OURS,), (L.ASKED_MODE,), (A.ASK_MODE,)),
         ((L.ASKED_MODE,), (Sign.LOOP_OLD,), (L.RELEASING,), (A.RELEASE,)),
         ((L.ASKED_MODE,), (Sign.LOOP_UNREADABLE,), (L.UNCONFIRMED,)),
@@ -115,8 +115,10 @@ TRANSITIONS = tuple(
         ((L.RELEASING,), (Cue.DONE,), (L.FREE,)),
         # Or it proves to be back already, or someone else's.
         ((L.LEAVING, L.OUTPUT_BACK), (Sign.LOOP_OLD,), (L.RELEASING,), _LETTING_GO),
-        ((L.WITHDRAWING,), (Sign.LOOP_OLD, Sign.LOOP_UNDONE), (L.RELEASING,), (A.WITHDRAW, *_LETTING_GO)),
-        ((L.LEAVING, L.OUTPUT_BACK), (Sign.LOOP_UNDONE,), (L.RELEASING,), (A.WITHDRAW, *_LETTING_GO)),
+        ((L.UNSURE,), (Sign.LOOP_OLD,), (L.WITHDRAWING,), (A.WITHDRAW,)),
+        ((L.UNSURE, L.LEAVING, L.OUTPUT_BACK), (Sign.LOOP_UNDONE,), (L.WITHDRAWING,), (A.WITHDRAW,)),
+        ((L.WITHDRAWING,), _AGAIN, (L.UNSURE,)),
+        ((L.WITHDRAWING,), (Cue.DONE,), (L.RELEASING,), _LETTING_GO),
         (_IN_HAND, (Sign.LOOP_FOREIGN,), (L.YIELDING,), _LETTING_GO),
         ((L.RELEASING, L.YIELDING), _AGAIN, (), _LETTING_GO),
         ((L.YIELDING,), (Sign.LOOP_OLD,), (L.FREE,)),
@@ -158,13 +160,13 @@ TRANSITIONS = tuple(
 # The first that matches is asked. So the mode is not asked for while the coefficients are unwanted.
 QUESTIONS: tuple[tuple[States, Question], ...] = (
     ((T.WRITING, T.PUTTING_BACK), Question.IS_DONE),
-    ((L.RELEASING,), Question.IS_DONE),
+    ((L.WITHDRAWING, L.RELEASING), Question.IS_DONE),
     ((W.TAKING_BACK,), Question.IS_DONE),
     ((T.READY,), Question.MAY_WRITE),
     ((L.OUTPUT_BACK, L.UNCONFIRMED, *_UNWANTED), Question.WHICH_SET),
     ((L.ARMED,), Question.MAY_ASK),
     ((L.ASKED_MANUAL,), Question.IS_TAKEN),
-    ((L.WITHDRAWING, L.LEAVING), Question.WHO_HOLDS),
+    ((L.UNSURE, L.LEAVING), Question.WHO_HOLDS),
     ((L.OUTPUT_BACK,), Question.IS_OUTPUT_BACK),
     ((L.ASKED_MODE,), Question.IS_RUNNING),
     ((L.UNCONFIRMED,), Question.IS_READABLE),

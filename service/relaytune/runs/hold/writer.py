@@ -1,6 +1,7 @@
 """Carries out the machine's actions. Nothing else in a run writes to the PLC."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable
 
 from relaytune.plc.blocks.block import Mode
@@ -109,10 +110,8 @@ class Writer:
         if not io.same_output(sight.real_output.asked, sight.point.output):
             await self._offer({"manual_output": sight.point.output})
             await io.let_block_run()
-        try:
+        with contextlib.suppress(AbortError):  # a PLC that takes no request has not taken that one either
             await self.ask_mode()
-        except AbortError as error:  # a PLC that takes no request has not taken that one either
-            self._audit(str(error).removesuffix("."))
 
     async def release(self) -> None:
         await self._write(dict.fromkeys(filter(self._io.has, ["guard_enable", "guard_relay_on"]), False))

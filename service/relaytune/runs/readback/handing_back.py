@@ -107,7 +107,7 @@ class HandingBack:
         self._require_sight(values)
         if self.is_ours(values):
             raise ignored_request(io, mode)
-        return Sign.LOOP_FOREIGN
+        return self._not_ours(values)
 
     async def is_readable(self) -> Sign:
         """Writes that were taken blind are not sent again: by now the loop may be an operator's."""
@@ -134,8 +134,9 @@ class HandingBack:
         self.true_cause = trip_in(values) or (operator_mode(mode) if mode != first else None)
         if not self.true_cause and mode == "manual" and "manual_output" in values and sight.strayed_at:
             self.true_cause = operator_output(number(values, "manual_output"))
-        sight.note(last_mode=mode)
-        if mode == "manual" or mode != point.mode:
+        if io.shows_mode(values):
+            sight.note_mode(mode)
+        if mode == "manual" or not mode == sight.point.last_mode == point.mode:
             return Sign.LOOP_FOREIGN
         self._note_left_manual(band, by_guard=bool(trip_in(values)))
         return Sign.LOOP_OLD
@@ -172,6 +173,7 @@ class HandingBack:
     def _not_ours(self, values: Values, by_guard: bool = False) -> Sign:
         sight, mode = self._sight, self._io.mode(values)
         if mode == "manual" or mode != sight.point.mode:
+            sight.note(last_mode=mode if self._io.shows_mode(values) else "manual")
             return Sign.LOOP_FOREIGN
         band = sight.setpoint_watch.band_so_far() if sight.setpoint_watch else None
         self._note_left_manual(band, by_guard or bool(trip_in(values)))
@@ -193,7 +195,7 @@ class HandingBack:
         """If it did during an outage, a loop in manual since then is the operator's."""
         sight, io, point = self._sight, self._io, self._sight.point
         # A guard that tripped before the loop had come into manual has restored nothing.
-        if point.mode == "manual" or point.state.loop is LoopState.WITHDRAWING or not io.has("guard_tripped"):
+        if point.mode == "manual" or point.state.loop is LoopState.UNSURE or not io.has("guard_tripped"):
             return False
         values = await io.glance(["guard_tripped"])
         if not trip_in(values) or point.trip_seen or io.outage_ended_at <= sight.ours_at:
@@ -215,7 +217,7 @@ class HandingBack:
 
         values = await io.watch_for(self._roles, is_known)
         if not self.is_ours(values):
-            return Sign.LOOP_FOREIGN
+            return self._not_ours(values)
         self._require_sight(values)
         if not (self._is_back(values, "manual_output") or self._is_back(values, "output")):
             raise AbortError("output_ignored", f"the PLC ignores {io.name('manual_output')}.")

@@ -1,7 +1,7 @@
 """Watches for writes that land after the run has let go."""
 
 import asyncio
-from collections import deque
+from collections import ChainMap, deque
 
 from relaytune.plc.values import Values, number, same
 from relaytune.runs.readback.pending_writes import shows
@@ -40,6 +40,7 @@ class LateWrites:
             self._note_setpoint()
             return Sign.LANDED
         self._see(values)
+        pending.forget([each for each in pending.writes if each.has_landed])
         if is_over:
             await io.look(roles)  # or it may have landed unseen
             pending.writes = ()
@@ -51,12 +52,13 @@ class LateWrites:
         io, role, mode = self._io, write.role, self._io.mode(values)
         if role not in values or io.stale([role]) or (role == "manual_output" and mode != "manual"):
             return False
+        last_mode = self._sight.point.last_mode
+        if last_mode and ChainMap(*reversed(io.loop.block.request(last_mode))).get(role) == write.value:
+            return False  # a request for the mode that must stand leaves the tag so
         if shows(write, values[role], io.history(role)) and write.stands is not None:
             return not same(write.stands, write.value)
         # A request bit may have cleared itself, so that only the mode shows it.
-        if not mode or mode == self._sight.point.last_mode or io.stale(io.loop.block.mode_roles):
-            return False
-        return write.value is True and any(step.get(role) is True for step in io.loop.block.request(mode))
+        return not io.stale(io.loop.block.mode_roles) and self._sight.may_have_changed_mode(write, mode)
 
     def _see(self, values: Values) -> None:
         """An operator may change the mode or the setpoint meanwhile."""

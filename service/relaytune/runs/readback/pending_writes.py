@@ -35,6 +35,7 @@ class PendingWrites:
         self.writes = tuple(
             each.model_copy(update={"stands": values[each.role]}) if each.role in values else each
             for each in self.writes
+            if not (each.has_landed and each.role in values)
         )
 
     def forget(self, landed: Iterable[PendingWrite]) -> None:
@@ -45,8 +46,9 @@ class PendingWrites:
         if not (writes := [each for each in self.writes if each.role == role]):
             return
         if shown := [each for each in writes if shows(each, value, history)]:
-            # One that has landed in its turn is in plain sight of the restore.
-            self.forget(each for each in shown if each.is_telling and each.stands is None)
+            in_turn = [each for each in shown if each.is_telling and each.stands is None]
+            self.forget(in_turn)
+            self.writes += tuple(each.model_copy(update={"has_landed": True}) for each in in_turn)
         elif not history.is_own:
             self.overwrite({role: value})
 

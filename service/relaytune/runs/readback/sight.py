@@ -12,7 +12,7 @@ from relaytune.runs.readback.real_output import RealOutput
 from relaytune.runs.readback.setpoint_watch import SetpointWatch
 from relaytune.runs.readback.written_level import WrittenLevel
 from relaytune.runs.states import AbortError
-from relaytune.store.restore_point import RestorePoint
+from relaytune.store.restore_point import PendingWrite, RestorePoint
 from relaytune.support.clock import clock
 
 _LEVELS_REMEMBERED = 4  # so that a relay between known levels need not wait for the disk
@@ -127,7 +127,26 @@ class Sight:
     def check_mode(self, values: Values, expected: Mode | None) -> None:
         if (mode := self.io.mode(values)) != expected:
             undone = self.unkept_requests
+            self.note_mode(self.point.last_mode if undone else mode)
             raise operator_mode(mode, self.io.name(undone[0]) if undone else None)
+
+    def note_mode(self, mode: Mode | None) -> None:
+        """Someone has set it, and it must stand. Unless a late request of ours may be the cause."""
+        if not self.is_by_late_write(mode):
+            self.note(last_mode=mode)
+
+    def is_by_late_write(self, mode: Mode | None) -> bool:
+        return any(self.may_have_changed_mode(each, mode) for each in self.io.pending.writes)
+
+    def may_have_changed_mode(self, write: PendingWrite, mode: Mode | None) -> bool:
+        """Whether that write asks for this mode, in place of the one that must stand."""
+        block, last_mode = self.io.loop.block, self.point.last_mode
+        if not (mode and last_mode) or mode == last_mode:
+            return False
+        others = [*block.request(last_mode), block.end_of_pulse(mode)]
+        return any(step.get(write.role) == write.value for step in block.request(mode)) and not any(
+            step.get(write.role) == write.value for step in others
+        )
 
     def _check_manual_output(self, time: float, held: float) -> None:
         io, manual_output = self.io, self.manual_output

@@ -45,8 +45,9 @@ class Taking:
         roles = [*sight.roles, "pv", "setpoint"]
         values = await io.watch_for(roles, lambda _: not io.stale(io.loop.block.mode_roles))
         if (mode := io.mode(values)) == "manual":
+            sight.note_mode(mode)
             return Sign.IN_MANUAL
-        if mode is None or not {"output", "manual_output"} <= values.keys():
+        if mode is None or not {"output", "manual_output"} <= values.keys() or sight.is_by_late_write(mode):
             return Sign.CANNOT_TAKE
         stood = None if point.follows_master or mode == "cascade" else point.setpoint
         if stood is not None and "setpoint" in values:
@@ -111,6 +112,7 @@ class Taking:
         held = number(await io.look(["manual_output"]), "manual_output")
         stays = self._stays_put or point.mode == "manual"
         if not sight.is_own(held, 0.0 if stays else _LOADED_MOVE * io.loop.settings.max_step):
+            sight.note(last_mode="manual")
             raise operator_output(held)
         if history.is_behind and not point.output_tracks:
             held = point.output
