@@ -63,6 +63,7 @@ class World(NamedTuple):
     hidden: tuple = ()  # what the cache shows in its place
     is_seen: bool = False
     is_manual_by_us: bool = False
+    has_asked_blind: bool = False
     is_mixing_excused: bool = False
 
 
@@ -83,7 +84,7 @@ class Model:
         if world.hidden:
             return world._replace(hidden=())
         if world.trouble == "unreadable":
-            return world._replace(trouble=None)
+            return world._replace(trouble=None, has_asked_blind=False)
         if world.trouble == "mode refused" and self._may_trip(world):
             return self._tripped(world)
         following = self._work(world)
@@ -99,7 +100,7 @@ class Model:
         if self._may_trip(world):
             yield self._tripped(world)
         if world.safe and world.is_alive:
-            yield self._killed(world)._replace(state=world.safe, is_seen=False)
+            yield self._killed(world)._replace(state=world.safe, is_seen=False, has_asked_blind=False)
         if not world.change:
             yield from self._operator(world)
         if world.faults and world.is_alive and not world.state.is_settled:
@@ -134,7 +135,7 @@ class Model:
         yield world._replace(trouble="unreadable")
         if world.is_manual_by_us and world.state.tuning is TuningState.OLD and not world.safe:
             if world.state.loop in (LoopState.ASKED_MANUAL, LoopState.HELD) and not world.change:
-                yield world._replace(trouble="frozen", faults=0)
+                yield world._replace(trouble="frozen")
             if world.plc.armed and not (world.late or world.change):
                 yield world._replace(trouble="mode refused", faults=0)
 
@@ -235,7 +236,7 @@ class Model:
             return None if is_blind else self._on(world, Sign.LOOP_READABLE)
         if asked is Question.IS_RUNNING:
             if is_blind:
-                return self._on(world, Sign.LOOP_UNREADABLE, Cue.FAILED)
+                return self._on(world._replace(has_asked_blind=True), Sign.LOOP_UNREADABLE, Cue.FAILED)
             if holder is Sign.LOOP_OURS:
                 is_back = world.mode_to_return == "manual" and world.plc.output == "stood"
                 return self._on(world, Sign.LOOP_OLD if is_back else Cue.FAILED)

@@ -31,8 +31,11 @@ def search(setup, faults, table=TRANSITIONS):
             way.append(earlier)
         return BrokenPromiseError("\n".join([promise, *map(_in_brief, reversed(way))]))
 
-    if (end := _end_of(model, start, ends)) is None or end.plc.tuning != NEW:
-        raise broken("A run that nothing disturbs tunes the loop.", end or start)
+    undisturbed = [start]
+    while _end_of(model, start, ends) and (following := model.calm(undisturbed[-1])):
+        undisturbed.append(following)
+    if undisturbed[-1].plc.tuning != NEW or not any(_moves(each) for each in undisturbed):
+        raise broken("A run that nothing disturbs tests the loop and tunes it.", undisturbed[-1])
     while waiting:
         world = waiting.popleft()
         if promise := _broken_now(setup, world):
@@ -47,6 +50,10 @@ def search(setup, faults, table=TRANSITIONS):
                 came_from[each] = world
                 waiting.append(each)
     return came_from.keys()
+
+
+def _moves(world):
+    return any(value == "moved" for _, value in world.writes)
 
 
 def _end_of(model, world, ends):
@@ -69,6 +76,8 @@ def _broken_now(setup, world):
         return "A loop that is in manual by our doing is in the journal."
     if world.is_manual_by_us and plc.output == "junk":
         return "The loop is taken without a bump."
+    if world.has_asked_blind and any(tag == "mode" for tag, _ in world.writes):
+        return "A request that was sent blind is not sent again."
     is_mixed = plc.gain != plc.reset or "limited" in plc.tuning
     if is_mixed and plc.mode == "auto" and not (world.is_mixing_excused or setup.script is SETPOINT_TEST):
         return "No block controls on a mixed set, but for the stated exceptions."
