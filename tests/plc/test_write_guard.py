@@ -135,7 +135,7 @@ def test_without_any_one_rule_a_verdict_is_wrong(loops, monkeypatch):
     def is_caught(**modules):
         try:
             return any(wrong_verdicts(loops, **modules))
-        except (TypeError, KeyError):
+        except (TypeError, KeyError, NameError):
             return True
 
     monkeypatch.setitem(sys.modules, "mutant", None)
