@@ -4,11 +4,13 @@ import asyncio
 import contextlib
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 
 from relaytune.config.load import load_config
 from relaytune.service.clearing import set_journal_aside
+from relaytune.service.crash_recovery import entry_of
 from relaytune.service.service import Service
 from relaytune.store.command_inbox import Choice
 from relaytune.store.journal import Journal
@@ -153,3 +155,14 @@ def test_the_journal_of_a_service_that_shares_the_folder_is_no_alarm_while_that_
         other.communicate("\n")
     crashed.wait(1)
     assert alarms(crashed.service) == {"TIC101"}
+
+
+def test_a_loop_is_not_called_ready_while_its_journal_is_being_taken_up(crashed):
+    async def slowly(*arguments):
+        await asyncio.sleep(2)
+        return await entry_of(*arguments)
+
+    with mock.patch("relaytune.service.served_loop.entry_of", slowly):
+        crashed.start()
+    assert crashed.state is State.CHECKING
+    assert crashed.finish().code == "interrupted"

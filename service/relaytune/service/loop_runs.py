@@ -120,19 +120,18 @@ class LoopRuns:
         self.refresh()
         return Reply(obeyed=False, message=message, code=code)
 
-    def show_alarm(self, message: str) -> None:
-        """State 9, with no run at work."""
+    def show(self, state: State, message: str) -> None:
+        """What no run's entry tells."""
         status = self.status
-        if (status.state, status.message) != (State.NEEDS_ATTENTION, message):
-            status.state, status.progress, status.message = State.NEEDS_ATTENTION, 0, message
+        if (status.state, status.message) != (state, message):
+            status.state, status.progress, status.message = state, 0, message
             self.refresh()
 
     def show_rest(self) -> None:
         if self.proposal:
             self.display(self.proposal, 100)
         else:
-            self.status.state, self.status.progress, self.status.message = State.IDLE, 0, READY
-            self.refresh()
+            self.show(State.IDLE, READY)
 
     def display(self, entry: RunEntry, progress: int) -> None:
         status = self.status

@@ -158,12 +158,12 @@ class ServedLoop:
         if self._task or (entry and entry.state.is_busy):
             return
         if alarm := self._blocked or (ABANDONED_MESSAGE if self.is_abandoned else None):
-            self._runs.show_alarm(alarm)
+            self._runs.show(State.NEEDS_ATTENTION, alarm)
         elif self.status.message in (ABANDONED_MESSAGE, _ANOTHERS):
             if self.status.state is State.NEEDS_ATTENTION or not self._lookout.is_anothers:
                 self._runs.show_rest()
                 self.panel.give_way()
-        elif self.status.state is State.NEEDS_ATTENTION:
+        elif self.status.state.is_busy:
             self._runs.show_rest()
 
     async def _if_free(self, name: str, origin: str, work: Callable[[], Awaitable[Reply]]) -> Reply:
@@ -275,6 +275,7 @@ class ServedLoop:
             return Reply(obeyed=False, message=self.journal_problem)
         if restore_point:
             self._lookout.inherit_run()
+            self._runs.show(State.CHECKING, "Taking up the last run.")
             entry = await entry_of(restore_point, self.loop, self._history_io)
             entries.pop(entry.id, None)
             await self._runs.conduct(entry, "journal", Run.recover)
