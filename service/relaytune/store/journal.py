@@ -22,6 +22,8 @@ _LARGEST = 2**20  # bytes: a restore may try again for days
 class Journal:
     def __init__(self, state_dir: Path, loop: str) -> None:
         self.path = state_dir / _FOLDER / f"{quote(loop, safe='')}{_SUFFIX}"
+        self._draft = self.path.with_suffix(".new")
+        self._file = self.path  # the draft, until a new journal's first line is safe
         self._written = Written()
         self._flushing: asyncio.Task[None] | None = None
         self._clearing: asyncio.Task[None] | None = None
@@ -42,24 +44,26 @@ class Journal:
 
     def take_on(self) -> RestorePoint:
         """Goes on with the file that an earlier process left."""
-        self._written = self._read()
+        self._written, self._file = self._read(), self.path
         if self.on_disk is None:
             raise StorageError(f"The journal has gone: {self.path}.")
         return self.on_disk
 
     def append(self, point: RestorePoint) -> None:
-        """Safe from a kill at once, and from a power loss after `flush`, which follows by itself."""
+        """Safe after `flush`, which follows by itself. All but the first are safe from a kill at once."""
         if self._clearing:
             self._clearing.cancel()
             self._clearing = None
-        before = self.on_disk
+        if (before := self.on_disk) is None:
+            # So a power failure leaves no journal of zeros, which would look like a damaged one.
+            self._file = self._draft
         try:
             self._write(point)
         except OSError as error:
             raise self._unwritable(error) from error
         # A write that was under way when the power failed has expired by the next start.
         if before is None or before.model_copy(update={"pending": point.pending}) != point:
-            self._unflushed[self.path] = None
+            self._unflushed[self._file] = None
             self._flushing = self._flushing or asyncio.create_task(self._keep_flushing())
 
     async def flush(self) -> None:
@@ -83,6 +87,11 @@ class Journal:
         self._clearing = self._clearing or asyncio.create_task(self._keep_clearing(once))
         return None
 
+    @property
+    def _folders(self) -> tuple[Path, Path]:
+        """A new file is lost with the power unless these are on disk too."""
+        return self.path.parent, self.path.parent.parent
+
     def _read(self) -> Written:
         try:
             return parse(self.path.read_bytes())
@@ -95,24 +104,28 @@ class Journal:
         if self._written.size > _LARGEST:
             return self._replace(point)
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self.path.open("ab") as file:
+        with self._file.open("ab") as file:
             # A full disk may have left part of a line, and someone may have taken the file away.
             written = self._written if file.tell() >= self._written.size else Written()
             if file.tell() > written.size:
                 file.truncate(written.size)
             line, now_written = line_after(written, point)
             file.write(line)
-        if not written.size:  # a new file is lost with the power unless its folders are on disk too
-            self._unflushed |= dict.fromkeys([self.path, self.path.parent, self.path.parent.parent])
+        if not written.size and self._file == self.path:
+            self._unflushed |= dict.fromkeys([self.path, *self._folders])
         self._written = now_written
         return None
 
     def _replace(self, point: RestorePoint) -> None:
-        draft, (line, written) = self.path.with_suffix(".new"), line_after(Written(), point)
-        draft.write_bytes(line)
-        _sync(draft)
-        draft.replace(self.path)
-        self._written, self._unflushed[self.path.parent] = written, None
+        line, written = line_after(Written(), point)
+        self._draft.write_bytes(line)
+        _sync(self._draft)
+        self._put_in_place()
+        self._written = written
+
+    def _put_in_place(self) -> None:
+        self._file = self._draft.replace(self.path)
+        self._unflushed = dict.fromkeys([self.path, *self._folders])
 
     async def _remove(self) -> None:
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
@@ -132,6 +145,8 @@ class Journal:
             while self._unflushed:
                 paths, self._unflushed = self._unflushed, {}
                 await asyncio.to_thread(_sync, *paths)
+                if self._draft in paths:
+                    self._put_in_place()
         except OSError as error:
             self._failure = error
         finally:

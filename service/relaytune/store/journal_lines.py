@@ -44,6 +44,8 @@ def parse(data: bytes) -> Written:
 
 def _of_second_format(data: bytes, size: int) -> Written:
     *lines, rest = data.split(b"\n")
+    # A power failure can leave zeros in place of lines that were not flushed. The first always was.
+    begun = rest.rstrip(b"\0") if lines else rest
     fields: dict[str, Any] = {}
     check = 0
     for line in lines:
@@ -52,7 +54,7 @@ def _of_second_format(data: bytes, size: int) -> Written:
             raise ValueError("a line fails its checksum")
         fields |= json.loads(parts[1] + b"}")
     whole = _CHECKED.match(rest)
-    if rest and (not rest.startswith(b"{") or b"\0" in rest or (whole and whole.end() < len(rest))):
+    if begun and (not begun.startswith(b"{") or b"\0" in begun or (whole and whole.end() < len(rest))):
         raise ValueError("its end is no line")
     if not lines:
         return Written()

@@ -23,6 +23,7 @@ from relaytune.support.clock import clock
 NO_PV_LIMITS = (-1e30, 1e30)
 
 _SHORTEST_STEP = 0.2  # of a request for a mode: the block's period may be unknown, and it must see each step
+_GUARD_SWITCHES = ("guard_enable", "guard_relay_on")
 _LARGEST_COUNT = 32767
 
 
@@ -114,7 +115,7 @@ class Writer:
             await self.ask_mode()
 
     async def release(self) -> None:
-        await self._write(dict.fromkeys(filter(self._io.has, ["guard_enable", "guard_relay_on"]), False))
+        await self._write(dict.fromkeys(filter(self._io.has, _GUARD_SWITCHES), False))
 
     async def end_pulses(self) -> None:
         """A request bit that was left set would pin the block in that mode."""
@@ -160,7 +161,9 @@ class Writer:
         if point.last_mode and self._late_writes.has_changed_mode:
             await self._change_mode(point.last_mode)
             await io.watch_for(io.loop.block.mode_roles, lambda now: not io.unconfirmed(now))
-        io.pending.forget(landed)
+        io.pending.forget(
+            [each for each in landed if each.is_telling or each.is_answered]
+        )  # others may yet come
 
     async def _put_in_force(self, in_force_at: int | None) -> None:
         """`in_force_at` is a commit count under which a block that stages them runs them already."""
@@ -212,33 +215,34 @@ class Writer:
 
     async def _offer(self, values: Values) -> dict[str, str]:
         """Returns the refusals by role. Until its answer comes, the write is in the journal."""
-        io, pending, sent = self._io, self._io.pending, clock()
+        io, pending = self._io, self._io.pending
         if not values:
             return {}
         # The guard's relay acts through the manual output.
         effects = [("manual_output" if role in RELAY_LEVELS else role, each) for role, each in values.items()]
-        pending.under_way = tuple(self._as_pending(*each) for each in effects if self._can_harm(each[0]))
+        pending.under_way = tuple(self._as_pending(*each) for each in effects if self._can_harm(*each))
         try:
             self._journal()
             refusals = await io.access.write(values)
         except LinkLostError as error:
             if not isinstance(error, NotSentError):
-                io.note_written(sent, values)
+                io.note_written(values)
                 pending.lose_answer(clock())
             raise
         finally:
             pending.under_way = ()
         taken = {role: value for role, value in values.items() if role not in refusals}
-        io.note_written(sent, taken)
+        io.note_written(taken)
         pending.overwrite(taken)
         self._journal()
         return refusals
 
-    def _can_harm(self, role: str) -> bool:
+    def _can_harm(self, role: str, value: TagValue) -> bool:
         """If it lands late."""
         block = self._io.loop.block
-        others = ("manual_output", INPUT, "guard_enable", "guard_relay_on")
-        return role in (*block.request_roles, *block.coefficient_roles, *others)
+        if role in _GUARD_SWITCHES:
+            return bool(value)
+        return role in (*block.request_roles, *block.coefficient_roles, "manual_output", INPUT)
 
     def _as_pending(self, role: str, value: TagValue) -> PendingWrite:
         history = self._io.history(role)

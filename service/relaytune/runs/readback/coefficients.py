@@ -61,7 +61,8 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
     values = await io.watch_for([*wanted, "pv", "setpoint"], is_known)
     held = {role: values[role] for role in wanted if role in values}
     for role in (altered := differing(wanted, held)):
-        sight.note(kept_as={each: held[each] for each in altered})
+        if wanted == sight.point.new:  # the old set it has kept before, so that would be someone's change
+            sight.note(kept_as={each: held[each] for each in altered})
         found = "other values" if isinstance(held[role], tuple) else f"{held[role]:g}, not {wanted[role]:g}"
         raise AbortError("write_not_held", f"The PLC did not keep {io.name(role)}: it holds {found}.")
     return [role for role in wanted if role not in held]

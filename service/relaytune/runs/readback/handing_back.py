@@ -8,7 +8,7 @@ from relaytune.runs.readback.setpoint_watch import Band
 from relaytune.runs.readback.sight import Sight, trip_in
 from relaytune.runs.readback.signs import Sign
 from relaytune.runs.states import AbortError
-from relaytune.store.hold_state import LoopState, Progress
+from relaytune.store.hold_state import Progress
 from relaytune.support.clock import clock
 
 _FOLLOWING = 0.1  # of max_step: how far the real output may stay from the manual output
@@ -194,8 +194,8 @@ class HandingBack:
     async def _guard_has_restored(self) -> bool:
         """If it did during an outage, a loop in manual since then is the operator's."""
         sight, io, point = self._sight, self._io, self._sight.point
-        # A guard that tripped before the loop had come into manual has restored nothing.
-        if point.mode == "manual" or point.state.loop is LoopState.UNSURE or not io.has("guard_tripped"):
+        # A guard that tripped before our request for manual had landed has restored nothing.
+        if point.mode == "manual" or sight.is_by_late_write("manual") or not io.has("guard_tripped"):
             return False
         values = await io.glance(["guard_tripped"])
         if not trip_in(values) or point.trip_seen or io.outage_ended_at <= sight.ours_at:

@@ -92,6 +92,7 @@ class Taking:
         """True if the controller has moved on from what the manual output holds."""
         sight = self._sight
         values = await self.look_in(sight.point.mode)
+        self._check_guard(values)
         latest, held = self._output_as_held(values), number(values, "manual_output")
         # A cache may show what the manual output held before, even after it has shown the new value.
         sight.note(output=latest, outputs=(*sight.manual_output.possible, held, latest))
@@ -107,8 +108,7 @@ class Taking:
             return not is_awaited or clock() - max([start, *history.changes]) > io.allowance.poll_time
 
         values = await io.watch_for(sight.roles, is_final)
-        if trip := trip_in(values):
-            raise trip
+        self._check_guard(values)
         held = number(await io.look(["manual_output"]), "manual_output")
         stays = self._stays_put or point.mode == "manual"
         if not sight.is_own(held, 0.0 if stays else _LOADED_MOVE * io.loop.settings.max_step):
@@ -121,6 +121,12 @@ class Taking:
         sight.follow_from(held)
         sight.ours_at = clock()
         return Sign.LOOP_OURS
+
+    def _check_guard(self, values: Values) -> None:
+        """One that trips before the loop is in manual restores nothing, and then guards nothing."""
+        if trip := trip_in(values):
+            self._sight.note(trip_seen=True)
+            raise trip
 
     def _note_way_back(self, values: Values, stood: float | None) -> None:
         sight, io, mode = self._sight, self._io, self._io.mode(values)
