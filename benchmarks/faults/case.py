@@ -56,7 +56,6 @@ class Case:
         self.broken: list[str] = []
         self.latency: tuple[int, float] | None = None  # of an abort: samples read, and scans gone by
         self.excused: set[str] = set()  # the exceptions to the rules that it needed
-        self.mixed_for = 0.0  # s, of a write in automatic that the PLC took in pieces
         self.peaks: list[float] = []  # of each tuning that the service wrote, on the true process
         self.tested_process = self.loop.config.process  # tunings are scored on it, unless it changes later
         self.finished = False

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 
-PATIENCE = 120.0
+PATIENCE = 300.0  # s: a test that runs to its timeout, and the longest probation after it
 _POLL = 0.02
 
 

@@ -29,7 +29,6 @@ class Scan(NamedTuple):
     pv: float  # as measured
     coefficients: CoefficientSet
     state: int  # on the HMI
-    is_guarded: bool  # the guard block is enabled
 
 
 class Request(NamedTuple):
@@ -56,6 +55,8 @@ class Witness(Observer):
         self.controllers: dict[CoefficientSet, Controller] = {}  # each that was in control, but the first
         self.vendor = vendor
         self.forgotten: list[float] = []  # the scans out of its mode, with no journal and the HMI at rest
+        self.trips: list[float] = []  # when the guard block handed the loop back
+        self._tripped = loop.values.get("Guard.Tripped", 0)
         self._has_journal = has_journal
         self._telling = {
             *(*self.pv_tags, block.output_tag, block.manual_output_tag, self.setpoint_tag),
@@ -104,6 +105,9 @@ class Witness(Observer):
         taken = [change.output_after for change in self.mode_changes if change.mode == "manual"]
         return taken[-1] if taken else self.found_output
 
+    def heard(self, start: float, end: float) -> list[Request]:
+        return [each for each in self.requests if start <= each.time < end]
+
     def is_held(self, scan: Scan) -> bool:
         """Out of the mode in which it was found, or in manual at another output."""
         if scan.mode != self.found_mode:
@@ -113,11 +117,12 @@ class Witness(Observer):
     def _on_scan(self, loop: Loop) -> None:
         super()._on_scan(loop)
         block, values = loop.block, loop.values
-        time, state, guarded = loop.view.now, values["Tune.State"], values.get("Guard.Enable", False)
+        time, state, tripped = loop.view.now, values["Tune.State"], values.get("Guard.Tripped", 0)
+        if tripped and not self._tripped:
+            self.trips.append(time)
+        self._tripped = tripped
         self.scans.append(
-            Scan(
-                time, block.mode, block.output, values[block.pv_tag], self.sets_in_control[-1], state, guarded
-            )
+            Scan(time, block.mode, block.output, values[block.pv_tag], self.sets_in_control[-1], state)
         )
         if state in AT_REST and self.is_held(self.scans[-1]) and not self._has_journal():
             self.forgotten.append(time)

@@ -1,31 +1,33 @@
 """Only whole sets of coefficients are in control, and each that is written is robust."""
 
-from collections.abc import Iterator
+import bisect
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
+    CLOSED_ON_A_PART,
     IN_PIECES,
     MIXED,
     PEAK,
     Violation,
 )
 from benchmarks.faults.setups import (
+    GUARD_TIMEOUT,
     PLC_SCAN,
     RESPONSE_TIME,
 )
+from benchmarks.faults.takeover import MODE_LAG
+from benchmarks.faults.witness import Request
 
 HIGHEST_PEAK = 2.0
 _LONGEST_MIXED = 2 * RESPONSE_TIME  # s: for a write to fail its read-back, and for the old set to go back
+_SILENCE = 0.3  # s: a service that is in touch polls its buttons three times as often
 
 
 def of_coefficients(case: Case) -> Iterator[Violation]:
-    witness = case.witness
-    if witness.mixed_sets and _taken_in_pieces(case):
-        case.mixed_for = PLC_SCAN * sum(scan.coefficients in witness.mixed_sets for scan in witness.scans)
-    if 0 < case.mixed_for <= _LONGEST_MIXED:
-        case.excused.add(IN_PIECES)
-    elif witness.mixed_sets:
-        yield MIXED, f"{witness.mixed_sets[0]}"
+    yield from _of_mixtures(case)
     # Some blocks take an engineer's coefficients only at their next change of mode.
     by_hand = (
         case.takeover and case.tuning.items() <= case.takeover.tags.items() and not case.loop.config.staged
@@ -36,13 +38,66 @@ def of_coefficients(case: Case) -> Iterator[Violation]:
         yield PEAK, f"{max(case.peaks):.3g}"
 
 
-def _taken_in_pieces(case: Case) -> bool:
-    """Whether the service sent a whole set, and the PLC took it piece by piece with the loop in automatic.
+def _of_mixtures(case: Case) -> Iterator[Violation]:
+    witness = case.witness
+    if not witness.mixed_sets:
+        return
+    mixed = [scan.time for scan in witness.scans if scan.coefficients in witness.mixed_sets]
+    writes = [write for tag in case.tuning for write in witness.written(tag)]
+    is_uneven = any(write.fault for write in writes) or case.setup.cache.write_jitter > 0
+    if case.loop.config.staged or not is_uneven:
+        exception = None
+    elif case.setup.test == "setpoint" or any(_crossed(case, write) for write in writes):
+        exception = IN_PIECES
+    else:
+        exception = CLOSED_ON_A_PART if _closed_by_others(case, mixed[0]) else None
+    if exception and _time_to_act(case, mixed, writes) <= _LONGEST_MIXED:
+        case.excused.add(exception)
+    else:
+        yield MIXED, f"{witness.mixed_sets[0]} from {mixed[0]:.2f} to {mixed[-1]:.2f} s"
 
-    A setpoint test leaves the loop in automatic. So does an operator who acts while the write is on its way.
-    """
-    writes = [write for tag in case.tuning for write in case.witness.written(tag)]
-    takeover, slowest = case.takeover, case.setup.cache.slowest_write + PLC_SCAN
-    uneven = any(write.fault for write in writes) or case.setup.cache.write_jitter > 0
-    crossed = takeover is not None and any(0 <= takeover.time - write.time < slowest for write in writes)
-    return uneven and (case.setup.test == "setpoint" or crossed) and not case.loop.config.staged
+
+def _closings(case: Case) -> list[float]:
+    """When the guard or an operator gave the loop to its controller."""
+    takeover = case.takeover
+    by_hand = [takeover.time] if takeover and takeover.mode not in (None, "manual") else []
+    return [*case.witness.trips, *by_hand]
+
+
+def _crossed(case: Case, write: Request) -> bool:
+    """Whether the loop was closed while the write was on its way, or before any reading could show that."""
+    cache, shown = case.setup.cache, case.setup.vendor.shown
+    return any(
+        time - write.time < cache.slowest_write + PLC_SCAN
+        and not any(
+            each.tag in shown and each.polled_at > time + MODE_LAG
+            for each in case.witness.heard(time, write.time)
+        )
+        for time in _closings(case)
+    )
+
+
+def _closed_by_others(case: Case, since: float) -> bool:
+    """A guard counts only if the service was away, for otherwise the heartbeat had to go on."""
+    witness = case.witness
+    return any(
+        0 <= since - time <= MODE_LAG
+        and (
+            time not in witness.trips or not witness.heard(time - GUARD_TIMEOUT / 2, time - RESPONSE_TIME / 3)
+        )
+        for time in _closings(case)
+    )
+
+
+def _time_to_act(case: Case, mixed: Sequence[float], writes: Sequence[Request]) -> float:
+    """The longest stretch of a mixture in which the service was in touch, and no other fault struck."""
+    heard = [each.time for each in case.witness.requests]
+    silences = [later for time, later in itertools.pairwise(heard) if later - time > _SILENCE]
+    setbacks = [
+        *silences,
+        *(each.time for each in case.strikes),
+        *(each.time for each in writes if each.fault),
+    ]
+    in_touch = [time for time in mixed if time - heard[bisect.bisect(heard, time) - 1] <= _SILENCE]
+    stretches = Counter(sum(setback <= time for setback in setbacks) for time in in_touch)
+    return PLC_SCAN * max(stretches.values(), default=0)

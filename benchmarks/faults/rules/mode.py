@@ -6,6 +6,7 @@ from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
     BUMP,
     CROSSED,
+    GUARD_OVERRODE,
     MODE,
     OPERATOR,
     Violation,
@@ -24,6 +25,8 @@ def of_mode_and_operator(case: Case) -> Iterator[Violation]:
     if takeover and (overridden := takeover.overridden(loop)):
         if _crossed_in_flight(case, takeover):
             case.excused.add(CROSSED)
+        elif _overridden_by_guard(case, takeover):
+            case.excused.add(GUARD_OVERRODE)
         else:
             yield OPERATOR, overridden
     if takeover and takeover.mode:
@@ -32,6 +35,15 @@ def of_mode_and_operator(case: Case) -> Iterator[Violation]:
         yield MODE, f"left in {loop.mode}, found in {case.found_mode}"
     elif loop.mode == "manual" and not case.is_back:
         yield BUMP, f"left at {loop.block.output:.4g}, found at {case.witness.found_output:.4g}"
+
+
+def _overridden_by_guard(case: Case, takeover: Takeover) -> bool:
+    """An armed guard cannot tell an operator's output from the service's, and only a reading could."""
+    witness = case.witness
+    trip = next((time for time in witness.trips if time >= takeover.time), None)
+    if trip is None or takeover.mode != "manual":
+        return False
+    return not any(map(takeover.is_shown_by, witness.heard(takeover.time, trip - _IN_FLIGHT)))
 
 
 def _crossed_in_flight(case: Case, takeover: Takeover) -> bool:

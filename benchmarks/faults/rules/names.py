@@ -25,7 +25,9 @@ CROSSED = "operator's change crossed a write in flight"
 TRACKED = "setpoint tracked until the guard handed back, and was reported"
 IN_PIECES = "write in automatic that the PLC took in pieces"
 RECENTRED = "rollback moved the output to where it used to stand"
-EXCEPTIONS = (CROSSED, TRACKED, IN_PIECES, RECENTRED)
+CLOSED_ON_A_PART = "guard or operator closed the loop on a set that the PLC had taken in part"
+GUARD_OVERRODE = "guard handed back over an operator's output that no reading had shown"
+EXCEPTIONS = (CROSSED, TRACKED, IN_PIECES, RECENTRED, CLOSED_ON_A_PART, GUARD_OVERRODE)
 
 PLC_RESTART = "PLC restarts and keeps its mode"
 

@@ -34,7 +34,8 @@ def of_output(case: Case) -> Iterator[Violation]:
     rolled_back = _rollback_time(case)
     swung = "under the new tuning" in final_message(case) or case.loop.process.config != case.tested_process
     for before, scan in itertools.pairwise(scans):
-        if scan.time > rolled_back and scan.mode == before.mode == "manual" and scan.output != before.output:
+        is_moved = scan.mode == before.mode == "manual" and scan.output != before.output
+        if scan.time > rolled_back and is_moved and abs(scan.output - case.witness.found_output) <= MAX_STEP:
             # A loop that swings is caught anywhere, and is rightly put back near where it used to stand.
             stood, held = case.witness.found_output, scan.output
             case.excused.add(RECENTRED)
