@@ -64,6 +64,7 @@ def tested_state(tmp_path_factory):
     with Rig(tmp_path_factory.mktemp("tested"), LOOPS) as rig:
         rig.press("Start")
         assert rig.finish().state is State.PROPOSED
+        rig.service.history.save(rig.entry.model_copy(update={"server": ""}))  # each test has its own port
         rig.write_config(LOOPS, _FACES.format(web="", opcua=""))
     config = load_config(rig.path)
     certificate_files(config, config.opcua)
