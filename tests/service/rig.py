@@ -38,11 +38,12 @@ COMMIT = {"controller": "rst", "tags.commit": PREFIX + "Commit", "tags.commit_ac
 _first_accepted = {}
 
 
-def config_text(endpoint, loops, top=""):
+def config_text(endpoint, loops, top="", **plc):
     def table(head, keys):
         return "\n".join([f"[{head}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items())])
 
-    tables = [table("plc.plant", {"endpoint": endpoint, "security": "none"}), table("defaults", DEFAULTS)]
+    plc |= {"endpoint": endpoint, "security": "none"}
+    tables = [table("plc.plant", plc), table("defaults", DEFAULTS)]
     return "\n".join([top, *tables, *(table(f"loop.{name}", keys) for name, keys in loops.items())])
 
 
@@ -90,9 +91,10 @@ class Rig(contextlib.ExitStack):
             _first_accepted[key] = proposal
         return proposal
 
-    def write_config(self, loops, top=""):
+    def write_config(self, loops, top="", **plc):
         # Never dialled; the port only keeps the loops' locks apart from those of tests in other processes.
-        self.path.write_text(config_text(f"opc.tcp://127.0.0.2:{os.getpid() % 65535 + 1}", loops, top))
+        self.endpoint = f"opc.tcp://127.0.0.2:{os.getpid() % 65535 + 1}"
+        self.path.write_text(config_text(**{"endpoint": self.endpoint, "loops": loops, "top": top} | plc))
 
     def start(self):
         async def serve():

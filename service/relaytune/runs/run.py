@@ -63,12 +63,13 @@ class Run:
 
     async def recover(self) -> RunEntry:
         """The journal alone decides what is written. The history only learns of it."""
-        point = self._hold.inherit()
+        point, entry = self._hold.inherit(), self.run_log.entry
         if point.is_pending:
             self.run_log.alarm("The service stopped in the middle of a run. Restoring.")
+        elif _has_been_told(entry, point.ending):
+            return await self._close(None)
         elif point.ending:
-            ended = self.run_log.entry.ended
-            return await self._close(point.ending, is_saved=bool(ended and ended >= point.ending.time))
+            return await self._close(point.ending)
         with contextlib.closing(self._hold):
             await self._hold.recover()
             return await self._close(await self._early_ending(interrupted()))
@@ -97,10 +98,10 @@ class Run:
         state = State.PROPOSED if still_waits else abort.state
         return Ending(time=now(), state=state, code=abort.code, message=with_outcome(abort, outcome, entry))
 
-    async def _close(self, ending: Ending, is_saved: bool = False) -> RunEntry:
+    async def _close(self, ending: Ending | None) -> RunEntry:
         """The journal outlives a history that cannot be written, so that it can tell the next start."""
         journal, history_io = self._context.journal, self._context.history_io
-        if not is_saved:
+        if ending:
             self._hold.note_ending(ending)
             self.run_log.update(applied=self._hold.state.tuning is TuningState.KEPT)
             await self.run_log.close(ending.state, ending.message, ending.code)
@@ -246,3 +247,10 @@ class Run:
                 message = f"Written. The watch ended early, as someone changed the {change}."
         await self._hold.advance(Cue.KEEP)
         return State.DONE, message
+
+
+def _has_been_told(entry: RunEntry, ending: Ending | None) -> bool:
+    """A proposal has ended once already, before it was accepted."""
+    if entry.ended is None or entry.state.is_busy:
+        return False
+    return entry.state is not State.PROPOSED or (ending is not None and entry.ended >= ending.time)

@@ -124,6 +124,11 @@ class ServedLoop:
         if open_runs or journalled:
             self._occupy(self._resume(open_runs))
 
+    def take_up(self, open_runs: list[RunEntry]) -> None:
+        """Runs that have come to light since the start. An older proposal displaces no newer one."""
+        if unknown := [each for each in open_runs if each.state.is_busy or not self.proposal]:
+            self._occupy(self._take_up(unknown))
+
     def bar(self, stray_problem: str | None) -> None:
         """Tells it of a journal under another name for its output, or that there is none."""
         if stray_problem and not self._stray_problem:
@@ -281,7 +286,10 @@ class ServedLoop:
             await self._runs.conduct(entry, "journal", Run.recover)
         else:
             await self._runs.journal.clear()
-        for entry in entries.values():
+        return await self._take_up(list(entries.values()))
+
+    async def _take_up(self, open_runs: list[RunEntry]) -> Reply:
+        for entry in open_runs:
             if entry.state is State.PROPOSED:
                 await self._runs.supersede("A new design", "service")
                 self._runs.proposal = entry

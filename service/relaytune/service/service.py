@@ -53,6 +53,7 @@ class Service:
         self._buttons = buttons
         self._claims: dict[str, list[str]] = {}
         self._settled = False
+        self._unread: set[str] = set()  # the loops whose open runs are unknown
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -122,7 +123,17 @@ class Service:
         try:
             return await self._history_io.call(self.history.open_runs)
         except StorageError:
+            self._unread = set(self._loops())
             return []
+
+    async def _take_up_unread(self) -> None:
+        """The runs that the last process left open, in a history that could not be read until now."""
+        self._unread &= self.served_loops.keys()
+        idle = [self.served_loops[name] for name in sorted(self._unread) if not self.served_loops[name].busy]
+        open_runs = await self._history_io.call(self.history.open_runs) if idle else []
+        for served in (each for each in idle if not each.busy):
+            self._unread.discard(served.loop.name)
+            served.take_up([entry for entry in open_runs if entry.loop == served.loop.name])
 
     def _start_serving(self, open_runs: list[RunEntry]) -> None:
         journalled, runs_of = journalled_loops(self.config.state_dir), defaultdict(list)
@@ -170,6 +181,7 @@ class Service:
                 served.expire_proposal()
             with contextlib.suppress(StorageError):
                 await self._history_io.make_sound()
+                await self._take_up_unread()
                 await self._desk.take_letters()
             self.status.storage_problem = self._history_io.problem
             await asyncio.sleep(_HOUSEKEEPING)

@@ -54,7 +54,8 @@ def _of_second_format(data: bytes, size: int) -> Written:
             raise ValueError("a line fails its checksum")
         fields |= json.loads(parts[1] + b"}")
     whole = _CHECKED.match(rest)
-    if begun and (not begun.startswith(b"{") or b"\0" in begun or (whole and whole.end() < len(rest))):
+    has_lost_its_end = whole and (whole.end() < len(begun) or whole.end() == len(rest) - 1)
+    if begun and (not begun.startswith(b"{") or b"\0" in begun or has_lost_its_end):
         raise ValueError("its end is no line")
     if not lines:
         return Written()

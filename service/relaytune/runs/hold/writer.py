@@ -215,7 +215,7 @@ class Writer:
 
     async def _offer(self, values: Values) -> dict[str, str]:
         """Returns the refusals by role. Until its answer comes, the write is in the journal."""
-        io, pending = self._io, self._io.pending
+        io, pending, sent = self._io, self._io.pending, clock()
         if not values:
             return {}
         # The guard's relay acts through the manual output.
@@ -226,13 +226,13 @@ class Writer:
             refusals = await io.access.write(values)
         except LinkLostError as error:
             if not isinstance(error, NotSentError):
-                io.note_written(values)
+                io.note_written(sent, values)
                 pending.lose_answer(clock())
             raise
         finally:
             pending.under_way = ()
         taken = {role: value for role, value in values.items() if role not in refusals}
-        io.note_written(taken)
+        io.note_written(clock(), taken)  # what they replace may show for a while from the answer on
         pending.overwrite(taken)
         self._journal()
         return refusals

@@ -129,10 +129,9 @@ class LoopIo:
         """The roles of which it is not known yet whether the PLC has kept our latest write."""
         return [role for role in roles if self.stale([role]) or self.history(role).may_be_echo(clock())]
 
-    def note_written(self, values: Values) -> None:
-        """As the answer comes: what they replace may show for a while from then, however long that took."""
+    def note_written(self, time: float, values: Values) -> None:
         for role, value in values.items():
-            self.history(role).write(clock(), value)
+            self.history(role).write(time, value)
 
     async def let_block_run(self) -> None:
         await asyncio.sleep(1.5 * (self.block_period or min(self.loop.settings.scan, _LONGEST_BLOCK_PERIOD)))
