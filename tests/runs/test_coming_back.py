@@ -125,9 +125,9 @@ def test_a_proposal_whose_samples_are_lost_is_not_written_without_its_probation(
 
 
 def test_a_pause_is_no_part_of_the_probation(make_rig):
-    rig = make_rig()
+    rig = make_rig({"TIC101": {"watch_periods": 2}})
     rig.reach(State.WATCHING)
-    rig.events._now += 30  # the plant runs on, and the service does not
+    rig.events._now += 8  # the plant runs on, and the service does not
     rig.wait(0.5)
     assert rig.state is State.WATCHING
     assert rig.finish().message.startswith("Tuned")

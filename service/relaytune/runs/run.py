@@ -163,7 +163,7 @@ class Run:
     async def _accept(self) -> tuple[State, str]:
         await self._begin("Accept")
         history_io = self._context.history_io
-        self.run_log.record = await history_io.call(history_io.history.record, self.run_log.entry.id)
+        self.run_log.record = await history_io.call(history_io.history.record_of, self.run_log.entry)
         return await self._write_proposal()
 
     async def _write_proposal(self) -> tuple[State, str]:

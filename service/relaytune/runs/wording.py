@@ -57,6 +57,8 @@ def _of_tuning(outcome: Outcome, entry: RunEntry) -> str:
     tuning = outcome.point.state.tuning
     if tuning is TuningState.THEIRS:
         return "Someone has changed the new tuning since. Theirs stands."
+    if tuning is TuningState.BACK and outcome.holds_other_set:
+        return "Someone has changed the tuning since it was put back. Theirs stands."
     if tuning is TuningState.BACK and outcome.unread_coefficient:
         which = "The tuning that it found" if entry.kind == "undo" else "The old tuning"
         return f"{which} was written back, but {outcome.unread_coefficient} cannot be read."

@@ -35,7 +35,7 @@ def stored_test(history: History, loop: Loop, run: int | None) -> StoredTest:
     """Of that run, or of the loop's latest test. Raises RefusalError if no proposal may come of it."""
     runs = history.runs(loop.name)
     test = history.run(run) if run else next((entry for entry in runs if entry.kind == "tune"), None)
-    record = history.record(test.id) if test else None
+    record = history.record_of(test) if test else None
     if not (test and test.loop == loop.name and test.goal and test.result and test.ended and record):
         raise RefusalError(NO_TEST, "There is no complete test to design from. Start one.")
     source = test.source or test.id

@@ -103,6 +103,7 @@ class HandingBack:
 
         values = await io.watch_for(self._roles, is_known)
         if has_moved(values) or io.mode(values) == mode:
+            await self._follow_setpoint(values)
             return Sign.LOOP_OLD
         self._require_sight(values)
         if self.is_ours(values):
@@ -190,6 +191,23 @@ class HandingBack:
         """Where a setpoint that follows the PV may be left, as the loop leaves manual."""
         if band:
             self._sight.note(setpoints=band[:1], setpoint_slack=band[1])
+
+    async def _follow_setpoint(self, values: Values) -> None:
+        """One that tracks is left where the PV was at the change of mode, which a cache shows only later."""
+        sight, io, watch = self._sight, self._io, self._sight.setpoint_watch
+        if not (watch and sight.point.setpoint_node):
+            return
+
+        def is_known(values: Values) -> bool:
+            if watch.is_fixed or "setpoint" not in values or io.outage_ended_at > sight.ours_at:
+                return True
+            watch.see(clock(), values)
+            if not sight.point.is_own_setpoint(number(values, "setpoint")):
+                self._note_tracking(watch.band_of_pv())
+            return sight.point.is_own_setpoint(number(values, "setpoint"))
+
+        if not is_known(values):
+            await io.watch_for(["pv", "setpoint"], is_known, io.allowance.poll_time)
 
     async def _guard_has_restored(self) -> bool:
         """If it did during an outage, a loop in manual since then is the operator's."""

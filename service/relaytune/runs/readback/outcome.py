@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import dataclass
 
 from relaytune.plc.opcua.connection import LinkLostError
-from relaytune.plc.values import Values, number, same
+from relaytune.plc.values import Values, differing, number, same
 from relaytune.runs.readback.setpoint import setpoint_role
 from relaytune.runs.readback.sight import Sight
 from relaytune.runs.states import AbortError
@@ -18,6 +18,7 @@ class Outcome:
     mode: str | None
     unread_mode: str | None  # the tag
     unread_coefficient: str | None
+    holds_other_set: bool  # than the old one
     output_was_back: bool | None  # as the run asked for the mode; None if it did not
     setpoint_is_back: bool  # or is a master's
     setpoint_left: tuple[float, float] | None  # where it stood, and where the run may have left it
@@ -50,6 +51,7 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
         io.mode(values),
         next((io.name(each) for each in mode_roles if each not in values), None),
         next((io.name(each) for each in point.old if each not in values), None),
+        any(each in values and not io.stale([each]) for each in differing(values, point.old)),
         output_was_back,
         found is None or same(values.get(role), found),
         left,

@@ -85,6 +85,10 @@ class SetpointWatch:
         since = self._pvs[-1][0] - _MOMENT * self._io.allowance.scan if self._pvs else 0.0
         return self._band([pv for time, pv in self._pvs if time >= since], 1.0, _NOISE)
 
+    def band_of_pv(self) -> Band | None:
+        """Where it may have left it, if the loop left manual within the time that a cache can hide."""
+        return self._band([pv for _, pv in self._pvs], _AHEAD, _APART)
+
     def band_ahead(self, followed_before: bool) -> Band | None:
         """Where it may leave it, if the loop is asked to leave manual now."""
         tracked = [self.latest] if followed_before or self.follows else []
