@@ -9,7 +9,7 @@ from relaytune.runs.hold.machine import QUESTIONS, TRANSITIONS, Action, Cue, Que
 from relaytune.runs.hold.writer import Writer
 from relaytune.runs.readback.signs import Sign
 from relaytune.store.hold_state import HoldState, LoopState, TuningState
-from tests.runs.hold import model
+from tests.runs.hold import manual, model
 from tests.runs.hold.search import SETUPS, BrokenPromiseError, search
 
 FAULTS = 2  # in one run, beside an operator's change, a guard's trip and a late write's landing
@@ -64,3 +64,9 @@ def test_the_tables_use_every_name_and_the_writer_knows_every_action():
     assert {action for row in TRANSITIONS for action in row.actions} == set(Action)
     assert {asked for _, asked in QUESTIONS} == set(Question)
     assert all(hasattr(Writer, action.name.lower()) for action in Action)
+
+
+def test_the_manual_shows_the_table():
+    page = manual.PAGE.read_text()
+    assert page == manual.page_with_tables(), "run: python -m tests.runs.hold.manual"
+    assert all(part.value in page for kind in HoldState() for part in type(kind))

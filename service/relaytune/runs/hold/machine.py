@@ -31,8 +31,8 @@ class Cue(Enum):
     KEEP = "the probation is passed"
     STOP = "the run ends early"
     DONE = "the actions are done"
-    FAILED = "a step is refused, unanswered or timed out"
-    RESTART = "the service starts"
+    FAILED = "a step fails"  # it is refused, unanswered or timed out
+    RESTART = "the service restarts"
 
 
 class Action(Enum):
