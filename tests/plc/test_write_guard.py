@@ -55,7 +55,6 @@ CASES = [
     ("A", HELD, [], [{"guard_tripped": 0}, {"guard_timeout": math.inf}, {"guard_pv_low": (1, math.inf)}]),
     ("A", HELD, [], [{"guard_relay_above": 61}, {"guard_enable": False, "manual": True}]),
     ("A", HELD | {"last_mode": "manual"}, [{"manual": True}], []),
-    ("A", HELD | {"swung_about": 20}, [{"manual_output": 20}], [{"manual_output": 21}]),
     ("A", ASKED, [{"manual": True}], []),
     ("A", CROSSED, [{"manual_output": 20}], [{"manual_output": 21}, {"guard_relay_above": 20}]),
     ("A", WRITING, [OLD, NEW], [NEW | {"kp": -1e30}, OLD | {"kp": 2.0}, {"kp": 2.0}, {"commit": 1}]),

@@ -87,12 +87,11 @@ class RestorePoint(Value):
         # A rollback must be able to take the loop, also once the disk has failed.
         may_take = state.loop is LoopState.ASKED_MANUAL or (owes_tuning and not self.retunes_in_auto)
         modes: tuple[Mode | None, ...] = (self.mode, self.last_mode, "manual" if may_take else None)
-        standing = [*((each.role, each.stands) for each in self.pending), ("manual_output", self.swung_about)]
         return Leave(
             origin=self.output if self.mode else None,
             modes=tuple(mode for mode in modes if mode),
             coefficients=(self.old,) * owes_tuning + (self.new,) * (state.tuning is TuningState.WRITING),
             setpoint=self.setpoint if self.setpoint_node else None,
             setpoints=self.setpoints if state.setpoint is SetpointState.MOVED else (),
-            standing=tuple((role, value) for role, value in standing if value is not None),
+            standing=tuple((each.role, each.stands) for each in self.pending if each.stands is not None),
         )

@@ -75,8 +75,10 @@ class Writer:
         if (mode := self._sight.point.mode) is None or mode == "manual":
             return
         # The disk may have taken its time, and the controller or an operator may have moved meanwhile.
-        if await self._taking.note_latest_output() and self._io.loop.block.preload:
+        io, bump = self._io, await self._taking.note_latest_output()
+        if bump and io.loop.block.preload:
             await self._offer({"manual_output": self._sight.point.output})
+            await self._taking.await_preload(bump)
         self._audit("Took the loop", {"mode": "manual"}, {"mode": mode, "output": self._sight.point.output})
         await self._change_mode("manual")
 
@@ -88,14 +90,9 @@ class Writer:
             await self._offer({"guard_relay_on": False})
 
     async def return_output(self) -> None:
-        """Wherever a swing had got to is no place for the old tuning to start from."""
         sight, io = self._sight, self._io
-        if sight.point.swung_about is not None and sight.point.mode != "manual":
-            sight.expect(sight.point.output)
-            sight.note(output=sight.point.swung_about)
         back = {"manual_output": sight.point.output}
         sight.ask(sight.point.output)
-        self._journal()
         # The mode goes back all the same: also without a disk, where the output is not the journal's.
         if not io.access.guard.objection(back) and await self._offer(back):
             await io.let_block_run()
@@ -120,8 +117,12 @@ class Writer:
     async def end_pulses(self) -> None:
         """A request bit that was left set would pin the block in that mode."""
         if (mode := self._sight.point.mode) and mode != "manual":
-            block = self._io.loop.block
-            await self._offer(block.end_of_pulse("manual") | block.end_of_pulse(mode))
+            io, block = self._io, self._io.loop.block
+            if refusals := await self._offer(block.end_of_pulse("manual") | block.end_of_pulse(mode)):
+                shown = await io.watch_for(
+                    list(refusals), lambda now: any(now.values()), io.allowance.poll_time
+                )
+                self._raise_for({role: why for role, why in refusals.items() if shown.get(role)})
 
     async def write_new(self) -> None:
         point = self._sight.point

@@ -53,12 +53,11 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
 
     def is_known(values: Values) -> bool:
         stop()
-        if sight.setpoint_watch:
-            sight.setpoint_watch.see(clock(), values)
+        sight.see(clock(), values)
         held = {role: values[role] for role in wanted if role in values}
         return not io.unconfirmed(held) or any(not io.stale([role]) for role in differing(wanted, held))
 
-    values = await io.watch_for([*wanted, "pv", "setpoint"], is_known)
+    values = await io.watch_for([*wanted, "pv", "setpoint", "manual_output"], is_known)
     held = {role: values[role] for role in wanted if role in values}
     for role in (altered := differing(wanted, held)):
         if wanted == sight.point.new:  # the old set it has kept before, so that would be someone's change

@@ -39,7 +39,11 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
 
     values: Values = {}
     with contextlib.suppress(LinkLostError):
-        values = await io.watch_for([role, *mode_roles, *point.old], is_final)
+        values = await io.watch_for([role, "manual_output", *mode_roles, *point.old], is_final)
+    if output_was_back and point.mode == "manual" and "manual_output" in values:
+        output_was_back = io.same_output(number(values, "manual_output"), point.output) or bool(
+            io.stale(["manual_output"])
+        )
     left = None
     if watch and found is not None and role in values and not same(values[role], found):
         # A setpoint that has tracked cannot always be told from an operator's, least of all after an outage.

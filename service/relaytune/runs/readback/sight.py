@@ -12,7 +12,8 @@ from relaytune.runs.readback.real_output import RealOutput
 from relaytune.runs.readback.setpoint_watch import SetpointWatch
 from relaytune.runs.readback.written_level import WrittenLevel
 from relaytune.runs.states import AbortError
-from relaytune.store.restore_point import PendingWrite, RestorePoint
+from relaytune.store.hold_state import LoopState
+from relaytune.store.restore_point import ANY_DISTANCE, PendingWrite, RestorePoint
 from relaytune.support.clock import clock
 
 _LEVELS_REMEMBERED = 4  # so that a relay between known levels need not wait for the disk
@@ -95,6 +96,8 @@ class Sight:
             self.real_output.see(time, number(values, "output"), own)
         if self.setpoint_watch:
             self.setpoint_watch.see(time, values)
+        if self.point.slack == ANY_DISTANCE and self._shows_output_back(values):
+            self.note(slack=0.0)
         if trip_in(values) and not self.point.trip_seen and self.io.outage_ended_at <= self.ours_at:
             self.note(trip_seen=True)
 
@@ -147,6 +150,12 @@ class Sight:
         return any(step.get(write.role) == write.value for step in block.request(mode)) and not any(
             step.get(write.role) == write.value for step in others
         )
+
+    def _shows_output_back(self, values: Values) -> bool:
+        """From then on, no value of the controller's can still come out of a cache."""
+        is_back = same(values.get("manual_output"), self.point.output)
+        is_due = self.point.state.loop is LoopState.OUTPUT_BACK
+        return is_due and is_back and not self.io.unconfirmed(["manual_output"])
 
     def _check_manual_output(self, time: float, held: float) -> None:
         io, manual_output = self.io, self.manual_output

@@ -76,27 +76,32 @@ class Taking:
             bump = abs(held - number(values, "output"))
             return io.same_output(held, point.output) or bump <= _LARGEST_BUMP * io.loop.settings.max_step
 
-        # A loop that swings is bound for about where it stood, so it need not wait for its manual output.
-        if io.loop.block.preload and (self._seen or (not point.output_tracks and point.swung_about is None)):
+        if io.loop.block.preload and self._seen:
             values = await io.wait_for(
                 sight.roles, lambda now: io.mode(now) != point.mode or is_bumpless(now)
             )
-            if self._seen and io.mode(values) == point.mode and not is_bumpless(values):
+            if io.mode(values) == point.mode and not is_bumpless(values):
                 tag = io.name("manual_output")
                 raise AbortError("output_ignored", f"The PLC ignored {tag}: manual would bump.")
         await self.note_latest_output()
         sight.note(slack=self._slack())
         return Sign.LOOP_OLD
 
-    async def note_latest_output(self) -> bool:
-        """True if the controller has moved on from what the manual output holds."""
+    async def note_latest_output(self) -> float:
+        """Returns how far that is from what the manual output holds."""
         sight = self._sight
         values = await self.look_in(sight.point.mode)
         self._check_guard(values)
-        latest, held = self._output_as_held(values), number(values, "manual_output")
+        latest, held = self._output_to_hold(values), number(values, "manual_output")
         # A cache may show what the manual output held before, even after it has shown the new value.
         sight.note(output=latest, outputs=(*sight.manual_output.possible, held, latest))
-        return latest != held
+        return abs(latest - held)
+
+    async def await_preload(self, bump: float) -> None:
+        """A gateway may let the request for manual overtake it. A loop that swings cannot wait for that."""
+        io, point = self._io, self._sight.point
+        if bump > _LARGEST_BUMP * io.loop.settings.max_step and self._stays_put and point.swung_about is None:
+            await io.watch_for(["manual_output"], lambda shown: not io.stale(shown), io.allowance.poll_time)
 
     async def is_taken(self) -> Sign:
         sight, io, point = self._sight, self._io, self._sight.point
@@ -116,8 +121,9 @@ class Taking:
             raise operator_output(held)
         if history.is_behind and not point.output_tracks:
             held = point.output
-        slack = 0.0 if point.swung_about is None else point.slack
-        sight.note(output=held, outputs=(*sight.manual_output.possible, held), slack=slack)
+        sight.note(outputs=(*sight.manual_output.possible, held))
+        if point.swung_about is None:
+            sight.note(output=held, slack=0.0)
         sight.follow_from(held)
         sight.ours_at = clock()
         return Sign.LOOP_OURS
@@ -130,7 +136,7 @@ class Taking:
 
     def _note_way_back(self, values: Values, stood: float | None) -> None:
         sight, io, mode = self._sight, self._io, self._io.mode(values)
-        output = number(values, "manual_output") if mode == "manual" else self._output_as_held(values)
+        output = number(values, "manual_output") if mode == "manual" else self._output_to_hold(values)
         may_write = stood is not None and io.loop.settings.setpoint_tracks and mode != "manual"
         sight.note(mode=mode, last_mode=mode, output=output, outputs=(output,), slack=0.0, trip_seen=False)
         sight.note(setpoint=stood, setpoint_node=io.loop.tag_map.tags["setpoint"].node if may_write else None)
@@ -138,7 +144,10 @@ class Taking:
         sight.ours_at = clock()
         sight.setpoint_watch = None if stood is None else SetpointWatch(io, stood, clock())
 
-    def _output_as_held(self, values: Values) -> float:
+    def _output_to_hold(self, values: Values) -> float:
+        """Wherever a swing has got to is no place for the old tuning to start from."""
+        if (middle := self._sight.point.swung_about) is not None:
+            return middle
         return self._io.as_held(number(values, "output"), number(values, "output"))
 
     @property
