@@ -20,9 +20,9 @@ from relaytune.runs.live_test.live_experiment import LiveExperiment
 from relaytune.runs.live_test.output_test import begin_output_test
 from relaytune.runs.live_test.setpoint_test import begin_setpoint_test, check_in_automatic
 from relaytune.runs.preflight import check_operating_point, inspect
-from relaytune.runs.readback.loop_activity import LoopActivity, observe_loop
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readback.operator_priority import operator_setpoint
+from relaytune.runs.readings.loop_activity import LoopActivity, observe_loop
+from relaytune.runs.readings.operator_priority import operator_setpoint
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError, RefusalError, StaleError, StopRequest
 from relaytune.runs.wording import (

@@ -1,9 +1,9 @@
 """How a run's end is put to the operator."""
 
 from relaytune.plc.opcua.connection import LinkLostError
-from relaytune.runs.readback.operator_priority import TakenOverError
-from relaytune.runs.readback.outcome import Outcome
-from relaytune.runs.readback.setpoint_watch import SetpointTrackingError
+from relaytune.runs.readings.operator_priority import TakenOverError
+from relaytune.runs.readings.outcome import Outcome
+from relaytune.runs.readings.setpoint_watch import SetpointTrackingError
 from relaytune.runs.states import AbortError, RefusalError
 from relaytune.store.history import StorageError
 from relaytune.store.hold_state import LoopState, TuningState

@@ -1,14 +1,14 @@
 """A small world for the machine: a PLC with its guard block, a cache, an operator, a disk and crashes.
 
-Readings are taken as `readback` promises them: they wait for the run's own writes to show, but an operator's
-change stays hidden until the next poll. The simulation of faults checks that promise, on the real code.
+Readings are taken as `runs/readings` promises them: they wait for our own writes to show, but the cache hides
+an operator's change until its next poll. The simulation of faults checks that promise, on the real code.
 """
 
 import functools
 from typing import NamedTuple
 
 from relaytune.runs.hold.machine import DURABLE, Action, Cue, Question, heart_beats, question, step
-from relaytune.runs.readback.signs import Sign
+from relaytune.runs.readings.signs import Sign
 from relaytune.store.hold_state import HoldState, LoopState, TuningState, WritesState
 
 RELAY_TEST = (Cue.TAKE, Cue.MOVE, Cue.WRITE, Cue.HAND_BACK, Cue.KEEP)

@@ -7,7 +7,7 @@ import pytest
 from relaytune.runs.hold import machine
 from relaytune.runs.hold.machine import QUESTIONS, TRANSITIONS, Action, Cue, Question, matches
 from relaytune.runs.hold.writer import Writer
-from relaytune.runs.readback.signs import Sign
+from relaytune.runs.readings.signs import Sign
 from relaytune.store.hold_state import HoldState, LoopState, TuningState
 from tests.runs.hold import manual, model
 from tests.runs.hold.search import SETUPS, BrokenPromiseError, search

@@ -10,8 +10,8 @@ import numpy as np
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import number, same
 from relaytune.runs.hold.executor import Executor
-from relaytune.runs.readback.operator_priority import operator_mode, operator_setpoint
-from relaytune.runs.readback.setpoint import setpoint_role
+from relaytune.runs.readings.operator_priority import operator_mode, operator_setpoint
+from relaytune.runs.readings.setpoint import setpoint_role
 from relaytune.runs.scanner import Scanner
 from relaytune.runs.states import RefusalError, StopRequest
 from relaytune.store.run_entry import RunEntry

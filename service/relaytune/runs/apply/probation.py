@@ -15,7 +15,7 @@ from relaytune.runs.apply.oscillation_check import OscillationCheck
 from relaytune.runs.apply.record_features import longest_standstill, noise_band, swing_period
 from relaytune.runs.context import Context
 from relaytune.runs.hold.executor import Executor
-from relaytune.runs.readback.setpoint import setpoint_role
+from relaytune.runs.readings.setpoint import setpoint_role
 from relaytune.runs.scanner import Scanner
 from relaytune.runs.states import AbortError, StopRequest
 from relaytune.store.hold_state import LoopState, TuningState

@@ -12,16 +12,16 @@ from relaytune.plc.write_guard import WriteDeniedError
 from relaytune.runs.hold.heartbeat import keep_beating
 from relaytune.runs.hold.machine import DURABLE, Action, Cue, Event, Question, question, step
 from relaytune.runs.hold.writer import NO_PV_LIMITS, Writer
-from relaytune.runs.readback import coefficients, setpoint
-from relaytune.runs.readback.handing_back import HandingBack, UnconfirmedError
-from relaytune.runs.readback.late_writes import LateWrites
-from relaytune.runs.readback.loop_activity import LoopActivity
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readback.operator_priority import SetpointTakenError, TakenOverError
-from relaytune.runs.readback.outcome import Outcome, read_outcome
-from relaytune.runs.readback.sight import Sight
-from relaytune.runs.readback.signs import Sign
-from relaytune.runs.readback.taking import Taking
+from relaytune.runs.readings import coefficients, setpoint
+from relaytune.runs.readings.handing_back import HandingBack, UnconfirmedError
+from relaytune.runs.readings.late_writes import LateWrites
+from relaytune.runs.readings.loop_activity import LoopActivity
+from relaytune.runs.readings.operator_priority import SetpointTakenError, TakenOverError
+from relaytune.runs.readings.outcome import Outcome, read_outcome
+from relaytune.runs.readings.sight import Sight
+from relaytune.runs.readings.signs import Sign
+from relaytune.runs.readings.taking import Taking
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError, StopRequest
 from relaytune.store.database import StorageError

@@ -6,7 +6,7 @@ import contextlib
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.runs.hold.machine import heart_beats, may_be_mixed
 from relaytune.runs.hold.writer import next_count
-from relaytune.runs.readback.sight import Sight
+from relaytune.runs.readings.sight import Sight
 from relaytune.support.clock import clock
 
 _BEATS_PER_TIMEOUT = 5

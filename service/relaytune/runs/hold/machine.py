@@ -8,7 +8,7 @@ import functools
 from enum import Enum
 from typing import NamedTuple
 
-from relaytune.runs.readback.signs import Sign
+from relaytune.runs.readings.signs import Sign
 from relaytune.store.hold_state import (
     LET_GO,
     HoldState,

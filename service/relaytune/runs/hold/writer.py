@@ -9,12 +9,12 @@ from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.opcua.link import NotSentError
 from relaytune.plc.roles import RELAY_LEVELS
 from relaytune.plc.values import TagValue, Values, number, same
-from relaytune.runs.readback.coefficients import commit_count, read_back
-from relaytune.runs.readback.handing_back import ignored_request
-from relaytune.runs.readback.late_writes import LateWrites
-from relaytune.runs.readback.setpoint import INPUT
-from relaytune.runs.readback.sight import Sight
-from relaytune.runs.readback.taking import Taking
+from relaytune.runs.readings.coefficients import commit_count, read_back
+from relaytune.runs.readings.handing_back import ignored_request
+from relaytune.runs.readings.late_writes import LateWrites
+from relaytune.runs.readings.setpoint import INPUT
+from relaytune.runs.readings.sight import Sight
+from relaytune.runs.readings.taking import Taking
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError
 from relaytune.store.restore_point import PendingWrite
@@ -55,6 +55,9 @@ class Writer:
             return
         self.pv_limits = NO_PV_LIMITS  # a rollback may take the loop with its PV anywhere
         await self._write_ahead({"guard_timeout": guard.timeout, "guard_pv_low": low, "guard_pv_high": high})
+        if io.history("guard_enable").own_values:  # it arms on a rising edge, so it must have seen the fall
+            await io.watch_for(["guard_enable"], lambda shown: not io.stale(shown))
+            await io.let_block_run()
         await self._write({"guard_enable": True})
 
         def is_armed(values: Values) -> bool:

@@ -5,7 +5,7 @@ import math
 from relaytune.plc.values import Values, number
 from relaytune.runs.hold.executor import Executor
 from relaytune.runs.live_test.output_drivers import NetworkDriver, PlcDriver, set_output
-from relaytune.runs.readback.loop_activity import LoopActivity
+from relaytune.runs.readings.loop_activity import LoopActivity
 from relaytune.tuning.datatypes.goal import Goal, Limits
 from relaytune.tuning.experiment.relay_experiment import RelayExperiment
 

@@ -8,10 +8,10 @@ from relaytune.plc.values import Values, differing, number
 from relaytune.runs.hold.executor import Executor
 from relaytune.runs.hold.machine import Cue
 from relaytune.runs.readback.hidden_delay import hidden_delay
-from relaytune.runs.readback.loop_activity import LoopActivity
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readback.operator_priority import operator_mode, operator_tuning
-from relaytune.runs.readback.setpoint import MovedSetpoint
+from relaytune.runs.readings.loop_activity import LoopActivity
+from relaytune.runs.readings.operator_priority import operator_mode, operator_tuning
+from relaytune.runs.readings.setpoint import MovedSetpoint
 from relaytune.runs.scanner import Sample
 from relaytune.runs.states import AbortError, RefusalError
 from relaytune.support.clock import clock

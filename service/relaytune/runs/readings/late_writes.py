@@ -5,9 +5,9 @@ from collections import ChainMap, deque
 
 from relaytune.plc.values import Values, number, same
 from relaytune.runs.readback.pending_writes import shows
-from relaytune.runs.readback.setpoint import INPUT
-from relaytune.runs.readback.sight import Sight
-from relaytune.runs.readback.signs import Sign
+from relaytune.runs.readings.setpoint import INPUT
+from relaytune.runs.readings.sight import Sight
+from relaytune.runs.readings.signs import Sign
 from relaytune.store.restore_point import ANY_DISTANCE, PendingWrite
 from relaytune.support.clock import clock
 

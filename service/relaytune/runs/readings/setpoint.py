@@ -6,12 +6,12 @@ from collections.abc import Callable
 from relaytune.plc.values import Values, number, same
 from relaytune.runs.readback.gateway_timing import setpoint_beat
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readback.operator_priority import SetpointTakenError, operator_setpoint
 from relaytune.runs.readback.real_output import KEPT_AFTER
-from relaytune.runs.readback.setpoint_watch import SetpointWatch
-from relaytune.runs.readback.sight import Sight
-from relaytune.runs.readback.signs import Sign
 from relaytune.runs.readback.written_level import WrittenLevel
+from relaytune.runs.readings.operator_priority import SetpointTakenError, operator_setpoint
+from relaytune.runs.readings.setpoint_watch import SetpointWatch
+from relaytune.runs.readings.sight import Sight
+from relaytune.runs.readings.signs import Sign
 from relaytune.runs.states import AbortError
 from relaytune.support.clock import clock
 

@@ -3,10 +3,10 @@
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import Values, number
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readback.operator_priority import operator_mode, operator_output
-from relaytune.runs.readback.setpoint_watch import Band
-from relaytune.runs.readback.sight import Sight, trip_in
-from relaytune.runs.readback.signs import Sign
+from relaytune.runs.readings.operator_priority import operator_mode, operator_output
+from relaytune.runs.readings.setpoint_watch import Band
+from relaytune.runs.readings.sight import Sight, trip_in
+from relaytune.runs.readings.signs import Sign
 from relaytune.runs.states import AbortError
 from relaytune.store.hold_state import Progress
 from relaytune.support.clock import clock

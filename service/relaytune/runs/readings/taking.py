@@ -2,12 +2,12 @@
 
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import Values, number, same
-from relaytune.runs.readback.loop_activity import LoopActivity
-from relaytune.runs.readback.operator_priority import operator_output
-from relaytune.runs.readback.setpoint_watch import SetpointWatch
-from relaytune.runs.readback.sight import Sight, trip_in
-from relaytune.runs.readback.signs import Sign
 from relaytune.runs.readback.written_level import rounding_steps
+from relaytune.runs.readings.loop_activity import LoopActivity
+from relaytune.runs.readings.operator_priority import operator_output
+from relaytune.runs.readings.setpoint_watch import SetpointWatch
+from relaytune.runs.readings.sight import Sight, trip_in
+from relaytune.runs.readings.signs import Sign
 from relaytune.runs.states import AbortError
 from relaytune.store.hold_state import SetpointState
 from relaytune.store.restore_point import ANY_DISTANCE

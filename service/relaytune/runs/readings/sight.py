@@ -7,10 +7,10 @@ from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import Values, number, same
 from relaytune.runs.readback.gateway_timing import output_beat
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readback.operator_priority import operator_mode, operator_output
 from relaytune.runs.readback.real_output import RealOutput
-from relaytune.runs.readback.setpoint_watch import SetpointWatch
 from relaytune.runs.readback.written_level import WrittenLevel
+from relaytune.runs.readings.operator_priority import operator_mode, operator_output
+from relaytune.runs.readings.setpoint_watch import SetpointWatch
 from relaytune.runs.states import AbortError
 from relaytune.store.hold_state import LoopState
 from relaytune.store.restore_point import ANY_DISTANCE, PendingWrite, RestorePoint

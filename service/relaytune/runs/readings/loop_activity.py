@@ -7,7 +7,7 @@ import numpy as np
 
 from relaytune.plc.values import Values, number
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readback.operator_priority import operator_mode
+from relaytune.runs.readings.operator_priority import operator_mode
 from relaytune.runs.states import StopRequest, refusing
 from relaytune.support.clock import clock
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from relaytune.plc.values import TagValue, Values, differing, number, same
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readback.operator_priority import operator_tuning
-from relaytune.runs.readback.sight import Sight
-from relaytune.runs.readback.signs import Sign
+from relaytune.runs.readings.operator_priority import operator_tuning
+from relaytune.runs.readings.sight import Sight
+from relaytune.runs.readings.signs import Sign
 from relaytune.runs.states import AbortError
 from relaytune.store.hold_state import TuningState
 from relaytune.support.clock import clock

@@ -5,7 +5,7 @@ from collections import deque
 
 from relaytune.plc.values import Values, number, same
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readback.operator_priority import operator_setpoint
+from relaytune.runs.readings.operator_priority import operator_setpoint
 from relaytune.runs.states import AbortError
 from relaytune.store.restore_point import ANY_DISTANCE
 

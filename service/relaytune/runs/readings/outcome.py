@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.values import Values, differing, number, same
-from relaytune.runs.readback.setpoint import setpoint_role
-from relaytune.runs.readback.sight import Sight
+from relaytune.runs.readings.setpoint import setpoint_role
+from relaytune.runs.readings.sight import Sight
 from relaytune.runs.states import AbortError
 from relaytune.store.restore_point import RestorePoint
 from relaytune.support.clock import clock

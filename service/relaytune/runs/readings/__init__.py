@@ -1,0 +1,1 @@
+"""Answers the questions of the hold: whose are the loop, the coefficients and the setpoint just now?"""
