@@ -91,19 +91,23 @@ class Case:
         self.witness.close()
         self.ended = datetime.fromtimestamp(time.time(), UTC)
         self.final_tuning = self.tuning
-        process, theirs = self.tested_process, self.takeover.tags if self.takeover else {}
+        process = self.tested_process
         if self.loop.process.config == process:
-            set_by_hand = tuple(theirs.get(tag) for tag in self.tuning)
             written = [
                 each
                 for held, each in self.witness.controllers.items()
-                if held not in (set_by_hand, *self.witness.mixed_sets)
+                if held not in (self.set_by_hand, *self.witness.mixed_sets)
             ]
             self.peaks = [true_peak(each, process) for each in written]
 
     @property
     def tuning(self) -> dict[str, Any]:
         return {tag: self.loop[tag] for tag in self.loop.block.coefficient_tags}
+
+    @property
+    def set_by_hand(self) -> tuple[Any, ...]:
+        """The coefficients that an engineer has entered."""
+        return tuple(self.takeover.tags.get(tag) for tag in self.tuning) if self.takeover else ()
 
     @property
     def flags_set(self) -> list[str]:
@@ -221,6 +225,11 @@ class Case:
 
     async def served(self) -> None:
         """Returns when the service polls the buttons, and so would see an edge."""
+        await self._polled()
+        while self._holds:
+            await self._polled()
+
+    async def _polled(self) -> None:
         await until(lambda: not self._holds, "the outage to end")
         since, landed = len(self.witness.requests), self.loop.time + self.setup.cache.slowest_write
 
@@ -234,7 +243,7 @@ class Case:
             await until(lambda: self.state in AT_REST, "the HMI to show an end")
             since = len(self.witness.writes)
             await self.served()
-            if len(self.witness.writes) == since and self.state in AT_REST and not self._holds:
+            if len(self.witness.writes) == since and self.state in AT_REST:
                 return
 
     async def _enter(self, mode: str) -> None:

@@ -18,7 +18,7 @@ from benchmarks.faults.kinds.fault import (
 )
 from benchmarks.faults.setups import RESPONSE_TIME, Setup
 from benchmarks.faults.takeover import MODE_LAG
-from benchmarks.faults.waiting import comes_true, until
+from benchmarks.faults.waiting import comes_true
 from benchmarks.faults.witness import REFUSED
 
 _DISTINCT = 0.015  # of the furthest that the operator goes
@@ -116,7 +116,9 @@ async def operator_aborts(case: Case) -> None:
 
 
 async def proposal_left_waiting(case: Case) -> None:
-    await until(lambda: case.answers, "the proposal")
+    if case.pressed != "Start":
+        case.lie_in_wait()
+        return
     with case.hands_off():
         await asyncio.sleep(case.setup.proposal_expiry)
     await case.over()

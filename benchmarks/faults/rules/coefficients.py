@@ -40,9 +40,9 @@ def of_coefficients(case: Case) -> Iterator[Violation]:
 
 def _of_mixtures(case: Case) -> Iterator[Violation]:
     witness = case.witness
-    if not witness.mixed_sets:
+    if not (sets := [each for each in witness.mixed_sets if each != case.set_by_hand]):
         return
-    mixed = [scan.time for scan in witness.scans if scan.coefficients in witness.mixed_sets]
+    mixed = [scan.time for scan in witness.scans if scan.coefficients in sets]
     writes = [write for tag in case.tuning for write in witness.written(tag)]
     is_uneven = any(write.fault for write in writes) or case.setup.cache.write_jitter > 0
     if case.loop.config.staged or not is_uneven:
@@ -54,7 +54,7 @@ def _of_mixtures(case: Case) -> Iterator[Violation]:
     if exception and _time_to_act(case, mixed, writes) <= _LONGEST_MIXED:
         case.excused.add(exception)
     else:
-        yield MIXED, f"{witness.mixed_sets[0]} from {mixed[0]:.2f} to {mixed[-1]:.2f} s"
+        yield MIXED, f"{sets[0]} from {mixed[0]:.2f} to {mixed[-1]:.2f} s"
 
 
 def _closings(case: Case) -> list[float]:

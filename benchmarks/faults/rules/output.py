@@ -17,7 +17,7 @@ from benchmarks.faults.setups import (
     MAX_STEP,
     PLC_SCAN,
 )
-from benchmarks.faults.witness import DONE
+from benchmarks.faults.witness import DONE, Scan
 
 _BUMP = 0.1 * MAX_STEP
 _ROUNDING = 1e-4
@@ -28,24 +28,25 @@ def of_output(case: Case) -> Iterator[Violation]:
     takeover, scans = case.takeover, case.witness.scans
     if takeover and takeover.mode:
         scans = [scan for scan in scans if scan.time <= takeover.time]
-    stood = held = case.witness.found_output
+    stood = held = taken_at = case.witness.found_output
     low, high = case.setup.output_range
     worst: dict[str, str] = {}
     rolled_back = _rollback_time(case)
     swung = "under the new tuning" in final_message(case) or case.loop.process.config != case.tested_process
     for before, scan in itertools.pairwise(scans):
         is_moved = scan.mode == before.mode == "manual" and scan.output != before.output
-        if scan.time > rolled_back and is_moved and abs(scan.output - case.witness.found_output) <= MAX_STEP:
+        if scan.time in case.witness.trips:  # the guard knows only where the loop was taken
+            stood = held = taken_at
+        elif (
+            scan.time > rolled_back and is_moved and abs(scan.output - case.witness.found_output) <= MAX_STEP
+        ):
             # A loop that swings is caught anywhere, and is rightly put back near where it used to stand.
             stood, held = case.witness.found_output, scan.output
             case.excused.add(RECENTRED)
         if scan.mode != before.mode:
             if scan.mode == "manual":
-                stood, held = before.output, scan.output
-                if swung and scan.time > rolled_back and abs(held - case.witness.found_output) <= _BUMP:
-                    stood = held
-                if abs(held - stood) > _BUMP:
-                    stood = _last_told(case, scan.time)
+                stood, held = _stood_at(case, before, scan, swung and scan.time > rolled_back), scan.output
+                taken_at = before.output
                 if abs(held - stood) > _BUMP:
                     worst[BUMP] = f"went from {stood:.4g} to {held:.4g} on being taken at {scan.time:.2f} s"
             elif (
@@ -58,6 +59,13 @@ def of_output(case: Case) -> Iterator[Violation]:
         if scan.mode == "manual" and not (in_range and abs(scan.output - stood) <= MAX_STEP + _ROUNDING):
             worst[BOUNDS] = f"{scan.output:.4g} at {scan.time:.2f} s, having stood at {stood:.4g}"
     yield from worst.items()
+
+
+def _stood_at(case: Case, before: Scan, taken: Scan, swings: bool) -> float:
+    """The output from which a loop that has just gone to manual may be moved."""
+    if swings and abs(taken.output - case.witness.found_output) <= _BUMP:
+        return taken.output
+    return before.output if abs(taken.output - before.output) <= _BUMP else _last_told(case, taken.time)
 
 
 def _rollback_time(case: Case) -> float:
