@@ -50,6 +50,6 @@ class Takeover:
         return ", ".join(lost)
 
     def is_shown_by(self, read: Request) -> bool:
-        if read.tag not in self.before or read.polled_at < self.time:
+        if read.tag not in self.before or read.fault or read.polled_at < self.time:
             return False
         return self.before[read.tag] != read.value == self.tags.get(read.tag, read.value)

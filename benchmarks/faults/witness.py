@@ -1,6 +1,7 @@
 """The simulator's observer, with every scan and request in order, and the run's phase as they show it."""
 
 import asyncio
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,6 +19,10 @@ PHASES = ("idle", "checking", "taking", *TESTING, "proposed", "writing", "handin
 CHECKING, RELAY, COMPUTING, PROPOSED, WATCHING, DONE, REFUSED, ABORTED, NEEDS_ATTENTION = range(1, 10)
 AT_REST = (0, PROPOSED, DONE, REFUSED, ABORTED)
 
+UNREADABLE = "unreadable"
+
+_NOT_GOOD = 3 << 30  # the severity bits of a status code
+_SILENCE = 0.3  # s: a service that is in touch polls its buttons three times as often
 _RELAY_PROGRESS = 23  # per cent, at the first switch
 _PHASE_OF_STATE = {COMPUTING: "computing", PROPOSED: "proposed", WATCHING: "watching"}
 
@@ -108,6 +113,11 @@ class Witness(Observer):
     def heard(self, start: float, end: float) -> list[Request]:
         return [each for each in self.requests if start <= each.time < end]
 
+    def silences(self) -> list[tuple[float, float]]:
+        """From when to when the service was dead, paused or cut off."""
+        times = [*(each.time for each in self.requests), self.loop.time]
+        return [(start, end) for start, end in itertools.pairwise(times) if end - start > _SILENCE]
+
     def is_held(self, scan: Scan) -> bool:
         """Out of the mode in which it was found, or in manual at another output."""
         if scan.mode != self.found_mode:
@@ -137,9 +147,9 @@ class Witness(Observer):
     def _on_read(self, tag: str) -> None:
         if tag in self._telling:
             loop, cache = self.loop, self.loop.cache
-            self.requests.append(
-                Request(loop.view.now, tag, cache.read(tag).value, False, None, cache.polled_at(tag))
-            )
+            value, _, status = cache.read(tag)
+            fault = UNREADABLE if status & _NOT_GOOD else None
+            self.requests.append(Request(loop.view.now, tag, value, False, fault, cache.polled_at(tag)))
 
     def _on_write(self, write: Write) -> None:
         super()._on_write(write)

@@ -8,7 +8,7 @@ from functools import partial
 from benchmarks.faults.case import Case
 from benchmarks.faults.kinds.by_people import mode_was_read, set_output, switch_mode
 from benchmarks.faults.kinds.fault import BEFORE_THE_FIT, Fault, require_old_tuning, struck_in
-from benchmarks.faults.rules.names import PLC_RESTART
+from benchmarks.faults.rules.names import BRIEF_STALL, LATE_WRITE, PLC_RESTART, STALL
 from benchmarks.faults.setups import GUARD_TIMEOUT, RESPONSE_TIME
 from benchmarks.faults.waiting import comes_true, until
 
@@ -104,12 +104,12 @@ async def plc_restarts(*cases: Case) -> None:
 FAULTS = [
     Fault("connection drops", link_drops, "plc"),
     Fault("link down for seconds", partial(link_fails, "refuse"), "plc"),
-    Fault("link stalls", partial(link_fails, "stall"), "plc"),
+    Fault(STALL, partial(link_fails, "stall"), "plc"),
     Fault("replies are lost", partial(link_fails, "lose_replies"), "plc"),
-    Fault("link stalls briefly", link_hiccups, "plc"),
+    Fault(BRIEF_STALL, link_hiccups, "plc"),
     Fault("link down, operator steps in", link_down_and_operator, "plc", by_hand=True),
     Fault(
-        "write lands after the restore",
+        LATE_WRITE,
         write_lands_late,
         "plc",
         phases=("idle", "taking", "relay", "computing", "writing", "undo"),

@@ -1,12 +1,11 @@
 """Only whole sets of coefficients are in control, and each that is written is robust."""
 
-import bisect
-import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
+    BLIND_ROLLBACK,
     CLOSED_ON_A_PART,
     IN_PIECES,
     MIXED,
@@ -19,11 +18,11 @@ from benchmarks.faults.setups import (
     RESPONSE_TIME,
 )
 from benchmarks.faults.takeover import MODE_LAG
-from benchmarks.faults.witness import Request
+from benchmarks.faults.witness import UNREADABLE, Request
+from plant_sim.observer import CoefficientSet
 
 HIGHEST_PEAK = 2.0
 _LONGEST_MIXED = 2 * RESPONSE_TIME  # s: for a write to fail its read-back, and for the old set to go back
-_SILENCE = 0.3  # s: a service that is in touch polls its buttons three times as often
 
 
 def of_coefficients(case: Case) -> Iterator[Violation]:
@@ -40,21 +39,40 @@ def of_coefficients(case: Case) -> Iterator[Violation]:
 
 def _of_mixtures(case: Case) -> Iterator[Violation]:
     witness = case.witness
-    if not (sets := [each for each in witness.mixed_sets if each != case.set_by_hand]):
+    writes = [write for tag in case.tuning for write in witness.written(tag)]
+    whole = {case.set_by_hand, *_sent_whole(case, writes)}
+    if not (sets := [each for each in witness.mixed_sets if each not in whole]):
         return
     mixed = [scan.time for scan in witness.scans if scan.coefficients in sets]
-    writes = [write for tag in case.tuning for write in witness.written(tag)]
     is_uneven = any(write.fault for write in writes) or case.setup.cache.write_jitter > 0
     if case.loop.config.staged or not is_uneven:
         exception = None
     elif case.setup.test == "setpoint" or any(_crossed(case, write) for write in writes):
         exception = IN_PIECES
+    elif _is_blind(case, mixed[0]):
+        exception = BLIND_ROLLBACK
     else:
         exception = CLOSED_ON_A_PART if _closed_by_others(case, mixed[0]) else None
     if exception and _time_to_act(case, mixed, writes) <= _LONGEST_MIXED:
         case.excused.add(exception)
     else:
         yield MIXED, f"{sets[0]} from {mixed[0]:.2f} to {mixed[-1]:.2f} s"
+
+
+def _sent_whole(case: Case, writes: Sequence[Request]) -> list[CoefficientSet]:
+    """A set stays whole while the next is on its way."""
+    requests: dict[float, list[object]] = {}
+    for write in writes:
+        requests.setdefault(write.time, []).append(write.value)
+    return [tuple(values) for values in requests.values() if len(values) == len(case.tuning)]
+
+
+def _is_blind(case: Case, since: float) -> bool:
+    """Whether the loop could not be taken for a rollback, as its mode or its output could not be read."""
+    block = case.loop.block
+    needed = (*case.setup.vendor.shown, block.output_tag, block.manual_output_tag)
+    recent = case.witness.heard(since - 2 * RESPONSE_TIME, since)
+    return any(each.tag in needed and each.fault == UNREADABLE for each in recent)
 
 
 def _closings(case: Case) -> list[float]:
@@ -91,13 +109,9 @@ def _closed_by_others(case: Case, since: float) -> bool:
 
 def _time_to_act(case: Case, mixed: Sequence[float], writes: Sequence[Request]) -> float:
     """The longest stretch of a mixture in which the service was in touch, and no other fault struck."""
-    heard = [each.time for each in case.witness.requests]
-    silences = [later for time, later in itertools.pairwise(heard) if later - time > _SILENCE]
-    setbacks = [
-        *silences,
-        *(each.time for each in case.strikes),
-        *(each.time for each in writes if each.fault),
-    ]
-    in_touch = [time for time in mixed if time - heard[bisect.bisect(heard, time) - 1] <= _SILENCE]
+    silences = case.witness.silences()
+    spoiled = [write.time for write in writes if write.fault]
+    setbacks = [*(end for _, end in silences), *(each.time for each in case.strikes), *spoiled]
+    in_touch = [time for time in mixed if not any(start < time < end for start, end in silences)]
     stretches = Counter(sum(setback <= time for setback in setbacks) for time in in_touch)
     return PLC_SCAN * max(stretches.values(), default=0)

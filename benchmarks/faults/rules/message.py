@@ -32,7 +32,9 @@ def of_final_message(case: Case) -> Iterator[Violation]:
         "old tuning is back": is_old,
         "Undone": is_old,
         "Tuned": not is_old,
-        "loop is back": loop.mode == case.found_mode,
+        **dict.fromkeys(("loop is in manual", "loop is back in manual"), loop.mode == "manual"),
+        **dict.fromkeys(("loop is in auto", "loop is back in auto"), loop.mode != "manual"),
+        "loop is back in cascade": loop.mode == "cascade",
         "loop is back as it was": case.is_back and has_setpoint,
         "setpoint is back": has_setpoint,
     }
@@ -44,9 +46,8 @@ def of_probation(case: Case) -> Iterator[Violation]:
     """Only readings count as watching, and only one in each scan."""
     witness, shown = case.witness, case.witness.written("Tune.Message")
     tuned = next((each.time for each in shown if each.value.startswith("Tuned")), None)
-    if tuned is None or case.tuning == case.found_tuning:
-        return
-    if next(scan for scan in reversed(witness.scans) if scan.time <= tuned).mode == "manual":
+    is_theirs = case.takeover and case.takeover.mode
+    if tuned is None or case.tuning == case.found_tuning or case.found_mode == "manual" or is_theirs:
         return
     on_new = (scan.time for scan in witness.scans if scan.coefficients != witness.sets_in_control[0])
     since = next(on_new, tuned)

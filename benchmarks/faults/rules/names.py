@@ -27,8 +27,19 @@ IN_PIECES = "write in automatic that the PLC took in pieces"
 RECENTRED = "rollback moved the output to where it used to stand"
 CLOSED_ON_A_PART = "guard or operator closed the loop on a set that the PLC had taken in part"
 GUARD_OVERRODE = "guard handed back over an operator's output that no reading had shown"
-EXCEPTIONS = (CROSSED, TRACKED, IN_PIECES, RECENTRED, CLOSED_ON_A_PART, GUARD_OVERRODE)
+BLIND_ROLLBACK = "rollback in automatic, as the mode or the output could not be read"
+HIDDEN = "operator's change that the server did not show"
+LIKE_A_LIMIT = "engineer's change that looked like a limit on a write not yet read back"
+EXCEPTIONS = (
+    *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
+    *(CLOSED_ON_A_PART, BLIND_ROLLBACK, GUARD_OVERRODE, HIDDEN, LIKE_A_LIMIT),
+)
 
+# The faults that an exception depends on.
 PLC_RESTART = "PLC restarts and keeps its mode"
+SHORT_PAUSE, LONG_PAUSE = "short pause", "long pause"
+STALL, BRIEF_STALL = "link stalls", "link stalls briefly"
+LATE_WRITE = "write lands after the restore"
+DELAYS = (SHORT_PAUSE, LONG_PAUSE, STALL, BRIEF_STALL, LATE_WRITE)
 
 Violation = tuple[str, str]  # the rule, and the evidence

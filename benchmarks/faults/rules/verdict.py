@@ -6,7 +6,7 @@ from benchmarks.faults.case import Case
 from benchmarks.faults.rules.coefficients import of_coefficients
 from benchmarks.faults.rules.hand_back import of_guard, of_journal
 from benchmarks.faults.rules.message import of_final_message, of_probation
-from benchmarks.faults.rules.mode import of_mode_and_operator
+from benchmarks.faults.rules.mode import of_mode
 from benchmarks.faults.rules.names import (
     DISTURBED,
     LEFTOVER,
@@ -14,6 +14,7 @@ from benchmarks.faults.rules.names import (
     SILENCE,
     Violation,
 )
+from benchmarks.faults.rules.operator import of_operator
 from benchmarks.faults.rules.output import of_output
 from benchmarks.faults.rules.setpoint import of_setpoint, of_setpoint_test
 from benchmarks.faults.setups import (
@@ -25,7 +26,8 @@ from benchmarks.faults.witness import AT_REST, DONE
 def violations(case: Case) -> list[Violation]:
     """To be asked when the case has just ended."""
     found = [
-        *of_mode_and_operator(case),
+        *of_operator(case),
+        *of_mode(case),
         *of_output(case),
         *of_setpoint(case),
         *of_setpoint_test(case),

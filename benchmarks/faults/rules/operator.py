@@ -1,0 +1,90 @@
+"""An operator's change stands, unless no client could have known it for theirs."""
+
+from collections.abc import Iterator
+
+from benchmarks.faults.case import Case
+from benchmarks.faults.rules.names import (
+    CROSSED,
+    DELAYS,
+    GUARD_OVERRODE,
+    HIDDEN,
+    LIKE_A_LIMIT,
+    OPERATOR,
+    Violation,
+)
+from benchmarks.faults.setups import PLC_SCAN, RESPONSE_TIME, SCAN
+from benchmarks.faults.takeover import Takeover
+from benchmarks.faults.witness import UNREADABLE, Request
+
+_IN_FLIGHT = 5 * SCAN
+_CACHE_RULED_OUT = RESPONSE_TIME / 2  # s after a write, from when a reading cannot be a gateway's echo
+
+
+def of_operator(case: Case) -> Iterator[Violation]:
+    takeover = case.takeover
+    if takeover and (overridden := takeover.overridden(case.loop)):
+        if exception := _exception(case, takeover):
+            case.excused.add(exception)
+        else:
+            yield OPERATOR, overridden
+
+
+def _exception(case: Case, takeover: Takeover) -> str | None:
+    write = _unwitting_write(case, takeover)
+    if write and _crossed_in_flight(case, takeover, write):
+        return CROSSED
+    if write and _was_hidden(case, takeover, write):
+        return HIDDEN
+    if _overridden_by_guard(case, takeover):
+        return GUARD_OVERRODE
+    return LIKE_A_LIMIT if _fell_in_a_read_back(case, takeover) else None
+
+
+def _unwitting_write(case: Case, takeover: Takeover) -> Request | None:
+    """The one that undid the change, if no read before it had shown the change."""
+    loop = case.loop
+    undoing = [tag for tag, value in takeover.tags.items() if loop[tag] != value]
+    if takeover.mode not in (None, loop.mode):
+        undoing += case.setup.vendor.requests
+    for index, request in enumerate(case.witness.requests):
+        later = index >= takeover.request
+        if request.is_write and request.tag in undoing:
+            if later or request.time + case.setup.cache.slowest_write + PLC_SCAN > takeover.time:
+                return request
+        elif later and takeover.is_shown_by(request):
+            return None
+    return None
+
+
+def _crossed_in_flight(case: Case, takeover: Takeover, write: Request) -> bool:
+    """OPC UA has no conditional write. A cache widens the gap by its age, as does a pause or a stall."""
+    gap = write.time - takeover.time
+    if any(each.fault in DELAYS and each.time <= write.time for each in case.strikes):
+        silences = case.witness.silences()
+        gap -= sum(max(min(end, write.time) - max(start, takeover.time), 0) for start, end in silences)
+    return gap < _IN_FLIGHT + case.setup.cache.oldest
+
+
+def _was_hidden(case: Case, takeover: Takeover, write: Request) -> bool:
+    """The service did look, but the tag had no quality, or came from a cache that had stopped polling."""
+    heard = case.witness.heard(takeover.time + case.setup.cache.oldest + PLC_SCAN, write.time + PLC_SCAN)
+    reads = [each for each in heard if not each.is_write and each.tag in takeover.before]
+    return any(each.fault == UNREADABLE or 0 <= each.polled_at < takeover.time for each in reads)
+
+
+def _overridden_by_guard(case: Case, takeover: Takeover) -> bool:
+    """An armed guard cannot tell an operator's output from the service's, and only a reading could."""
+    witness = case.witness
+    trip = next((time for time in witness.trips if time >= takeover.time), None)
+    if trip is None or takeover.mode != "manual":
+        return False
+    return not any(map(takeover.is_shown_by, witness.heard(takeover.time, trip - _IN_FLIGHT)))
+
+
+def _fell_in_a_read_back(case: Case, takeover: Takeover) -> bool:
+    """A coefficient that differs from a write which was never seen to hold may have been limited."""
+    earlier = [each for each in case.witness.requests[: takeover.request] if each.tag in case.tuning]
+    written = max((each.time for each in earlier if each.is_write), default=None)
+    if written is None or not takeover.tags.keys() & case.tuning.keys():
+        return False
+    return not any(each.time > written + _CACHE_RULED_OUT for each in earlier)
