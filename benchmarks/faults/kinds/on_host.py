@@ -11,7 +11,7 @@ from functools import partial
 from benchmarks.faults.case import Case
 from benchmarks.faults.kinds.fault import BEFORE_THE_FIT, Fault, require_old_tuning, struck_in
 from benchmarks.faults.kinds.outages import operator_steps_in, outage
-from benchmarks.faults.rules.names import LONG_PAUSE, SHORT_PAUSE
+from benchmarks.faults.rules.names import DISK_FULL, DISK_READ_ONLY, LONG_PAUSE, SHORT_PAUSE
 from benchmarks.faults.rules.output import guard_lateness
 from benchmarks.faults.service import PERMISSIONS_BITE
 from benchmarks.faults.setups import GUARD_TIMEOUT
@@ -151,10 +151,10 @@ FAULTS = [
     Fault(SHORT_PAUSE, partial(paused, (0.1 * GUARD_TIMEOUT, 0.7 * GUARD_TIMEOUT)), "service"),
     Fault(LONG_PAUSE, partial(paused, (1.2 * GUARD_TIMEOUT, 6 * GUARD_TIMEOUT)), "service"),
     Fault("disk slow", disk_slows, "service", PHASES, simulated_only=True),
-    Fault("disk full", partial(storage_fails, full_disk), "service", PHASES),
+    Fault(DISK_FULL, partial(storage_fails, full_disk), "service", PHASES),
     Fault("database damaged", partial(storage_fails, damaged_history), "service", PHASES),
     Fault(
-        "disk read-only",
+        DISK_READ_ONLY,
         partial(storage_fails, read_only_disk),
         "service",
         PHASES,

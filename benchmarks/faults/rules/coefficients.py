@@ -7,9 +7,11 @@ from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
     BLIND_ROLLBACK,
     CLOSED_ON_A_PART,
+    DISK_FAILURES,
     IN_PIECES,
     MIXED,
     PEAK,
+    UNJOURNALLED,
     Violation,
 )
 from benchmarks.faults.setups import (
@@ -45,12 +47,20 @@ def _of_mixtures(case: Case) -> Iterator[Violation]:
         return
     mixed = [scan.time for scan in witness.scans if scan.coefficients in sets]
     is_uneven = any(write.fault for write in writes) or case.setup.cache.write_jitter > 0
+    slowest = case.setup.cache.slowest_write + MODE_LAG
+    landing = [
+        write
+        for write in writes
+        if 0 <= mixed[0] - write.time <= (RESPONSE_TIME if write.fault == "late" else slowest)
+    ]
     if case.loop.config.staged or not is_uneven:
         exception = None
-    elif case.setup.test == "setpoint" or any(_crossed(case, write) for write in writes):
+    elif case.setup.test == "setpoint" or any(_crossed(case, write) for write in landing):
         exception = IN_PIECES
-    elif _is_blind(case, mixed[0]):
+    elif landing and _is_blind(case, mixed[0]):
         exception = BLIND_ROLLBACK
+    elif landing and any(each.fault in DISK_FAILURES and each.time < mixed[0] for each in case.strikes):
+        exception = UNJOURNALLED
     else:
         exception = CLOSED_ON_A_PART if _closed_by_others(case, mixed[0]) else None
     if exception and _time_to_act(case, mixed, writes) <= _LONGEST_MIXED:

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import UNTRUE, UNWATCHED, Violation
-from benchmarks.faults.setups import SAME_SETPOINT, SCAN, WATCH_PERIODS
+from benchmarks.faults.setups import PLC_SCAN, SAME_SETPOINT, SCAN, WATCH_PERIODS
+from benchmarks.faults.takeover import Takeover
 from benchmarks.faults.true_peak import ultimate_period
 
 _ENDS = ("proposed", "done", "refused", "aborted")
+_BEGINNING = ("Tune.Start", "Tune.Accept", "Tune.Undo")
 _LEAST_WATCH = 0.8  # of the true length: the service only estimates the period
 
 
@@ -21,9 +23,8 @@ def final_message(case: Case) -> str:
 
 
 def of_final_message(case: Case) -> Iterator[Violation]:
-    """Unless someone made it untrue, and no reading had shown that."""
-    loop, witness, takeover, message = case.loop, case.witness, case.takeover, final_message(case)
-    if takeover and not any(map(takeover.is_shown_by, witness.requests[takeover.request :])):
+    loop, witness, message = case.loop, case.witness, final_message(case)
+    if case.takeover and not _was_seen_as_a_change(case, case.takeover):
         return
     is_old = case.tuning == case.found_tuning
     follows = case.setup.master or (case.setup.setpoint_tracks and loop.mode == "manual")
@@ -42,6 +43,16 @@ def of_final_message(case: Case) -> Iterator[Violation]:
         yield UNTRUE, f"{untrue[-1]!r} in {message!r}"
 
 
+def _was_seen_as_a_change(case: Case, takeover: Takeover) -> bool:
+    """A change before the last run's first write is how that run found the loop."""
+    requests = case.witness.requests
+    pressed = max(
+        (n for n, each in enumerate(requests) if each.is_write and each.tag in _BEGINNING), default=0
+    )
+    had_begun = any(each.acts_on_loop for each in requests[pressed : takeover.request])
+    return had_begun and any(map(takeover.is_shown_by, requests[takeover.request :]))
+
+
 def of_probation(case: Case) -> Iterator[Violation]:
     """Only readings count as watching, and only one in each scan."""
     witness, shown = case.witness, case.witness.written("Tune.Message")
@@ -51,7 +62,8 @@ def of_probation(case: Case) -> Iterator[Violation]:
         return
     on_new = (scan.time for scan in witness.scans if scan.coefficients != witness.sets_in_control[0])
     since = next(on_new, tuned)
-    samples = len({round(each.time / SCAN) for each in witness.samples() if since <= each.time <= tuned})
+    times = [each.time for each in witness.samples() if since <= each.time <= tuned]
+    samples = len({(time + PLC_SCAN / 2) // SCAN for time in times})
     needed = round(_LEAST_WATCH * WATCH_PERIODS * ultimate_period(case.loop.config.process) / SCAN)
     if samples < needed:
         yield UNWATCHED, f"{samples} samples under the new tuning, not {needed}"

@@ -28,11 +28,15 @@ RECENTRED = "rollback moved the output to where it used to stand"
 CLOSED_ON_A_PART = "guard or operator closed the loop on a set that the PLC had taken in part"
 GUARD_OVERRODE = "guard handed back over an operator's output that no reading had shown"
 BLIND_ROLLBACK = "rollback in automatic, as the mode or the output could not be read"
+UNJOURNALLED = "rollback in automatic, as the journal could not be written"
 HIDDEN = "operator's change that the server did not show"
+LIKE_THE_TAKE = "operator's output that looked like the one at which the loop was being taken"
+LIKE_A_LATE_WRITE = "operator's mode that looked like a write still unanswered"
 LIKE_A_LIMIT = "engineer's change that looked like a limit on a write not yet read back"
 EXCEPTIONS = (
     *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
-    *(CLOSED_ON_A_PART, BLIND_ROLLBACK, GUARD_OVERRODE, HIDDEN, LIKE_A_LIMIT),
+    *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, GUARD_OVERRODE, HIDDEN),
+    *(LIKE_THE_TAKE, LIKE_A_LATE_WRITE, LIKE_A_LIMIT),
 )
 
 # The faults that an exception depends on.
@@ -40,6 +44,7 @@ PLC_RESTART = "PLC restarts and keeps its mode"
 SHORT_PAUSE, LONG_PAUSE = "short pause", "long pause"
 STALL, BRIEF_STALL = "link stalls", "link stalls briefly"
 LATE_WRITE = "write lands after the restore"
+DISK_FULL, DISK_READ_ONLY = DISK_FAILURES = "disk full", "disk read-only"
 DELAYS = (SHORT_PAUSE, LONG_PAUSE, STALL, BRIEF_STALL, LATE_WRITE)
 
 Violation = tuple[str, str]  # the rule, and the evidence

@@ -8,16 +8,21 @@ from benchmarks.faults.rules.names import (
     DELAYS,
     GUARD_OVERRODE,
     HIDDEN,
+    LIKE_A_LATE_WRITE,
     LIKE_A_LIMIT,
+    LIKE_THE_TAKE,
     OPERATOR,
     Violation,
 )
-from benchmarks.faults.setups import PLC_SCAN, RESPONSE_TIME, SCAN
+from benchmarks.faults.setups import MAX_STEP, PLC_SCAN, RESPONSE_TIME, SCAN
 from benchmarks.faults.takeover import Takeover
-from benchmarks.faults.witness import UNREADABLE, Request
+from benchmarks.faults.witness import TESTING, UNREADABLE, Request
 
 _IN_FLIGHT = 5 * SCAN
 _CACHE_RULED_OUT = RESPONSE_TIME / 2  # s after a write, from when a reading cannot be a gateway's echo
+_SMALL_CHANGE = 0.075 * MAX_STEP
+_SWING_TIME = 3.0  # s: the loops' longest period
+_SESSION_TIMEOUT = 10.0
 
 
 def of_operator(case: Case) -> Iterator[Violation]:
@@ -37,6 +42,10 @@ def _exception(case: Case, takeover: Takeover) -> str | None:
         return HIDDEN
     if _overridden_by_guard(case, takeover):
         return GUARD_OVERRODE
+    if _fell_in_a_take(case, takeover):
+        return LIKE_THE_TAKE
+    if _fell_in_a_watch_for_late_writes(case, takeover):
+        return LIKE_A_LATE_WRITE
     return LIKE_A_LIMIT if _fell_in_a_read_back(case, takeover) else None
 
 
@@ -79,6 +88,42 @@ def _overridden_by_guard(case: Case, takeover: Takeover) -> bool:
     if trip is None or takeover.mode != "manual":
         return False
     return not any(map(takeover.is_shown_by, witness.heard(takeover.time, trip - _IN_FLIGHT)))
+
+
+def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
+    """The service may just have asked for manual, and cannot know at which output the block stopped."""
+    witness, block = case.witness, case.loop.block
+    earlier = [scan for scan in witness.scans if scan.time <= takeover.time]
+    running = [scan for scan in earlier if scan.mode != "manual"]
+    if takeover.mode != "manual" or not running:
+        return False
+    stopped = running[-1].time
+    heard = witness.heard(stopped - RESPONSE_TIME, takeover.time + PLC_SCAN)
+    outputs = (block.output_tag, block.manual_output_tag)
+    of_output = [each for each in heard if each.tag in outputs and each.time > stopped]
+    if any(each.is_write or each.polled_at > stopped + _IN_FLIGHT for each in of_output):
+        return False
+    has_asked = any(each.is_write and each.tag in case.setup.vendor.requests for each in heard)
+    is_away = any(start <= takeover.time < end for start, end in witness.silences())
+    swing = [scan.output for scan in running if scan.time > stopped - _SWING_TIME]
+    room = _SMALL_CHANGE + (max(swing) - min(swing)) / 2
+    return (has_asked or is_away) and min(swing) - room <= takeover.tags[outputs[1]] <= max(swing) + room
+
+
+def _fell_in_a_watch_for_late_writes(case: Case, takeover: Takeover) -> bool:
+    """The operator chose a mode while a request for one, which the PLC never saw, could still arrive."""
+    log = case.site.service.log[case.first_log_line :]
+    before = next(scan.mode for scan in reversed(case.witness.scans) if scan.time <= takeover.time)
+    if takeover.mode in (None, before, case.loop.mode) or not any(
+        "may still land" in line["event"] for line in log
+    ):
+        return False
+    # No mode is asked for in a test, and an unanswered write dies with its session.
+    cuts = [
+        each.time for each in case.strikes if each.phase not in TESTING[:-1] and each.time < takeover.time
+    ]
+    heard_again = [end for start, end in case.witness.silences() if cuts and start <= takeover.time]
+    return bool(cuts) and takeover.time < max([*cuts, *heard_again]) + _SESSION_TIMEOUT + RESPONSE_TIME
 
 
 def _fell_in_a_read_back(case: Case, takeover: Takeover) -> bool:

@@ -14,6 +14,7 @@ from benchmarks.faults.simulation.scenarios import SCENARIOS, Scenario, spread
 
 _LEAST_SHARE = 20  # faults for a scenario, since finding its steps costs as much as ten trials
 _LATER_BLOW = 0.5  # about this part of the faults after a trial's first still find a run to strike
+_MARGIN = 1.08  # for the faults that lie in wait in vain
 _LONGEST_SEARCH = 2000  # trials in a row that the filters pass over, before a scenario is given up
 
 
@@ -64,7 +65,7 @@ class Dealer:
                 chosen = spread(open_scenarios, math.ceil(missing / _LEAST_SHARE), rng)
                 jobs: dict[int, list[Share]] = {}
                 for each in chosen:
-                    share = Share(each.number, next_trials[each.number], missing / len(chosen))
+                    share = Share(each.number, next_trials[each.number], _MARGIN * missing / len(chosen))
                     jobs.setdefault(each.loop, []).append(share)
                 before = self.struck
                 for job in pool.imap_unordered(_play_shares, [(self.choice, each) for each in jobs.values()]):
