@@ -230,9 +230,11 @@ class Run:
     async def _try_out(self, seen: LoopActivity, old: Values, new: Values) -> tuple[State, str]:
         """Writes new coefficients, and keeps them if they pass their probation."""
         loop, record, entry = self._io.loop, self.run_log.record, self.run_log.entry
-        message = written(entry)
+        change = None
         if not loop.settings.watch_periods or loop.block.mode(seen.values) == "manual":
             await self._write(seen, old, new)
+            if self._hold.sight.point.last_mode != loop.block.mode(seen.values):
+                change = "mode"
         elif record is None:
             raise StaleError(
                 "stale", "The proposal is stale: the history has lost its samples. Run the test again."
@@ -243,10 +245,10 @@ class Run:
                 await self._write(seen, old, new)
             self.run_log.move(State.WATCHING, f"Wrote {coefficients_in_brief(entry)}. Watching the loop.")
             self.run_log.save_soon()
-            if change := await probation.keep(self._context, self.stop):
-                message = f"Written. The watch ended early, as someone changed the {change}."
+            change = await probation.keep(self._context, self.stop)
         await self._hold.advance(Cue.KEEP)
-        return State.DONE, message
+        cut_short = f"Written. The watch ended early, as someone changed the {change}."
+        return State.DONE, cut_short if change else written(entry)
 
 
 def _has_been_told(entry: RunEntry, ending: Ending | None) -> bool:

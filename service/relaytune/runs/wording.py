@@ -13,8 +13,8 @@ NO_CONNECTION = "no_connection"
 STORAGE = "storage"
 
 
-def interrupted() -> AbortError:
-    return AbortError("interrupted", "relaytune died in the run.")
+def interrupted(outcome: str = "") -> AbortError:
+    return AbortError("interrupted", f"relaytune died in the run. {outcome}".strip())
 
 
 def as_abort(error: Exception, touched: bool) -> AbortError:

@@ -127,7 +127,7 @@ class ServedLoop:
     def take_up(self, open_runs: list[RunEntry]) -> None:
         """Runs that have come to light since the start. An older proposal displaces no newer one."""
         if unknown := [each for each in open_runs if each.state.is_busy or not self.proposal]:
-            self._occupy(self._take_up(unknown))
+            self._occupy(self._take_up(unknown, interrupted()))
 
     def bar(self, stray_problem: str | None) -> None:
         """Tells it of a journal under another name for its output, or that there is none."""
@@ -286,16 +286,16 @@ class ServedLoop:
             await self._runs.conduct(entry, "journal", Run.recover)
         else:
             await self._runs.journal.clear()
-        return await self._take_up(list(entries.values()))
+        return await self._take_up(list(entries.values()), interrupted("It left nothing to put back."))
 
-    async def _take_up(self, open_runs: list[RunEntry]) -> Reply:
+    async def _take_up(self, open_runs: list[RunEntry], death: AbortError) -> Reply:
         for entry in open_runs:
             if entry.state is State.PROPOSED:
                 await self._runs.supersede("A new design", "service")
                 self._runs.proposal = entry
                 self._runs.display(entry, 100)
             else:
-                await self._runs.dismiss(entry, interrupted(), "service")
+                await self._runs.dismiss(entry, death, "service")
         return Reply(obeyed=True, message=self.status.message)
 
 

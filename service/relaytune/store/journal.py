@@ -51,9 +51,6 @@ class Journal:
 
     def append(self, point: RestorePoint) -> None:
         """Safe after `flush`, which follows by itself. All but the first are safe from a kill at once."""
-        if self._clearing:
-            self._clearing.cancel()
-            self._clearing = None
         if (before := self.on_disk) is None:
             # So a power failure leaves no journal of zeros, which would look like a damaged one.
             self._file = self._draft
@@ -61,6 +58,9 @@ class Journal:
             self._write(point)
         except OSError as error:
             raise self._unwritable(error) from error
+        if self._clearing:  # this takes the place of an ended run's journal
+            self._clearing.cancel()
+            self._clearing = None
         # A write that was under way when the power failed has expired by the next start.
         if before is None or before.model_copy(update={"pending": point.pending}) != point:
             self._unflushed[self._file] = None

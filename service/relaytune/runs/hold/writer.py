@@ -165,9 +165,8 @@ class Writer:
         if point.last_mode and self._late_writes.has_changed_mode:
             await self._change_mode(point.last_mode)
             await io.watch_for(io.loop.block.mode_roles, lambda now: not io.unconfirmed(now))
-        io.pending.forget(
-            [each for each in landed if each.is_telling or each.is_answered]
-        )  # others may yet come
+        # Any other may only have seemed to land, and is watched for still.
+        io.pending.forget([each for each in landed if each.is_telling or each.is_answered])
 
     async def _put_in_force(self, in_force_at: int | None) -> None:
         """`in_force_at` is a commit count under which a block that stages them runs them already."""
