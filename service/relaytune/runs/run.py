@@ -75,10 +75,12 @@ class Run:
             return await self._close(await self._early_ending(interrupted()))
 
     async def _conduct(self, work: Callable[[], Awaitable[tuple[State, str]]]) -> RunEntry:
+        """`work` gives no message for coefficients that it has kept, since the last reading decides that."""
         with self._cleanup, contextlib.closing(self._hold):
             try:
                 state, message = await work()
-                message = with_setpoint_left(message, await self._hold.read_outcome())
+                outcome = await self._hold.read_outcome()
+                message = with_setpoint_left(message or written(self.run_log.entry, outcome), outcome)
                 ending = Ending(time=now(), state=state, code=None, message=message)
             except Exception as error:
                 if not isinstance(error, AbortError | LinkLostError | StorageError):
@@ -91,7 +93,7 @@ class Run:
     async def _early_ending(self, abort: AbortError) -> Ending:
         entry, outcome = self.run_log.entry, await self._hold.read_outcome()
         if self._hold.state.tuning is TuningState.KEPT:  # only the last words were cut short
-            message = with_setpoint_left(written(entry), outcome)
+            message = with_setpoint_left(written(entry, outcome), outcome)
             return Ending(time=now(), state=State.DONE, code=None, message=message)
         abort = true_cause(abort, outcome)
         still_waits = entry.expires and abort.state is State.REFUSED and not isinstance(abort, StaleError)
@@ -187,7 +189,7 @@ class Run:
         seen = await observe_loop(self._io, self.stop, found)
         await self._write(seen, held, earlier.old)
         await self._hold.advance(Cue.KEEP)
-        return State.DONE, written(self.run_log.entry)
+        return State.DONE, ""
 
     def _note_found(self, values: Values) -> Values:
         loop = self._io.loop
@@ -247,8 +249,10 @@ class Run:
             self.run_log.save_soon()
             change = await probation.keep(self._context, self.stop)
         await self._hold.advance(Cue.KEEP)
-        cut_short = f"Written. The watch ended early, as someone changed the {change}."
-        return State.DONE, cut_short if change else written(entry)
+        return (
+            State.DONE,
+            f"Written. The watch ended early, as someone changed the {change}." if change else "",
+        )
 
 
 def _has_been_told(entry: RunEntry, ending: Ending | None) -> bool:

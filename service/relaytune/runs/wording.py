@@ -30,8 +30,10 @@ def as_abort(error: Exception, touched: bool) -> AbortError:
             return AbortError("internal_error", f"relaytune failed ({type(error).__name__}). See its log.")
 
 
-def written(entry: RunEntry) -> str:
+def written(entry: RunEntry, outcome: Outcome | None) -> str:
     brief = coefficients_in_brief(entry)
+    if outcome and outcome.holds_other_set:
+        return "Written, but someone has changed the tuning since. Theirs stands."
     return f"Undone: back to {brief}." if entry.kind == "undo" else f"Tuned: {brief}."
 
 

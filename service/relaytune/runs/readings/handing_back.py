@@ -12,6 +12,7 @@ from relaytune.store.hold_state import Progress
 from relaytune.support.clock import clock
 
 _FOLLOWING = 0.1  # of max_step: how far the real output may stay from the manual output
+_OUTPUTS = {"output", "manual_output"}
 _OUTPUT_SCANS = 3  # for the output to come back, beyond the slowest that it has been
 
 
@@ -226,18 +227,20 @@ class HandingBack:
     async def _is_back_in_manual(self) -> Sign:
         io = self._io
 
+        def is_back(values: Values) -> bool:
+            return self._is_back(values, "manual_output" if "manual_output" in values else "output")
+
         def is_known(values: Values) -> bool:
-            if not self.is_ours(values) or (self._is_back(values, "output") and not io.output_is_written):
-                return True
-            if "manual_output" in values:
-                return self._is_back(values, "manual_output") and not io.unconfirmed(["manual_output"])
-            return "output" not in values
+            # An output that is back may be only a cache that has yet to show the last move.
+            is_borne_out = self._is_back(values, "output") and not io.output_is_written
+            is_sure = is_borne_out or not io.unconfirmed(["manual_output"])
+            return not self.is_ours(values) or (is_back(values) and is_sure) or not _OUTPUTS & values.keys()
 
         values = await io.watch_for(self._roles, is_known)
         if not self.is_ours(values):
             return self._not_ours(values)
         self._require_sight(values)
-        if not (self._is_back(values, "manual_output") or self._is_back(values, "output")):
+        if not is_back(values):
             raise AbortError("output_ignored", f"the PLC ignores {io.name('manual_output')}.")
         self.output_was_back = True
         return Sign.LOOP_OLD
@@ -247,7 +250,7 @@ class HandingBack:
         if self._sight.point.mode != "manual":
             unread = [role for role in io.loop.block.mode_roles if role not in values]
         else:
-            unread = [] if {"output", "manual_output"} & values.keys() else ["output"]
+            unread = [] if _OUTPUTS & values.keys() else ["output"]
         if unread:
             raise UnconfirmedError(io.name(unread[0]))
 

@@ -8,6 +8,7 @@ from relaytune.plc.values import Values, differing, number, same
 from relaytune.runs.readings.setpoint import setpoint_role
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.states import AbortError
+from relaytune.store.hold_state import TuningState
 from relaytune.store.restore_point import RestorePoint
 from relaytune.support.clock import clock
 
@@ -18,7 +19,7 @@ class Outcome:
     mode: str | None
     unread_mode: str | None  # the tag
     unread_coefficient: str | None
-    holds_other_set: bool  # than the old one
+    holds_other_set: bool  # than the one that the run has left
     output_was_back: bool | None  # as the run asked for the mode; None if it did not
     setpoint_is_back: bool  # or is a master's
     setpoint_left: tuple[float, float] | None  # where it stood, and where the run may have left it
@@ -55,7 +56,10 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
         io.mode(values),
         next((io.name(each) for each in mode_roles if each not in values), None),
         next((io.name(each) for each in point.old if each not in values), None),
-        any(each in values and not io.stale([each]) for each in differing(values, point.old)),
+        any(
+            each in values and not io.stale([each])
+            for each in differing(values, point.new if point.state.tuning is TuningState.KEPT else point.old)
+        ),
         output_was_back,
         found is None or same(values.get(role), found),
         left,

@@ -91,7 +91,8 @@ class SetpointWatch:
 
     def band_ahead(self, followed_before: bool) -> Band | None:
         """Where it may leave it, if the loop is asked to leave manual now."""
-        tracked = [self.latest] if followed_before or self.follows else []
+        is_said_to = self._io.loop.settings.setpoint_tracks and self._changes
+        tracked = [self.latest] if followed_before or self.follows or is_said_to else []
         if tracked and self._seen_at - self._pv_news_at > self._io.allowance.poll_time / 2:
             return self.stood, ANY_DISTANCE  # the reading may be frozen, and the block follows the real PV
         seen = [*(pv for _, pv in self._pvs), *tracked]
