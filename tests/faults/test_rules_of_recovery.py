@@ -142,3 +142,17 @@ def test_an_operators_output_may_be_overridden_only_if_it_could_not_be_read(clie
     client.write({"ManualOut": 50.0})
 
     assert (client.end(), client.case.excused) == (broken, excused)
+
+
+@pytest.mark.parametrize(
+    ("read", "broken", "excused"),
+    [((), set(), {rules.LIKE_A_REFUSAL}), (("Manual",), {rules.OPERATOR}, set())],
+)
+def test_a_return_to_manual_may_be_overridden_only_if_automatic_was_never_read(client, read, broken, excused):
+    client.write(TAKE)
+    client.write({"Manual": False})
+    client.watch(2 * SCAN, ("PV", *read))
+    client.case.take_over({"ManualOut": 50.0}, "manual")
+    client.watch(1, ("Manual", "ManualOut"))
+
+    assert (client.end(), client.case.excused) == (broken, excused)

@@ -31,12 +31,13 @@ BLIND_ROLLBACK = "rollback in automatic, as the mode or the output could not be 
 UNJOURNALLED = "rollback in automatic, as the journal could not be written"
 HIDDEN = "operator's change that the server did not show"
 LIKE_THE_TAKE = "operator's output that looked like the one at which the loop was being taken"
+LIKE_A_REFUSAL = "operator's return to manual that looked like a hand-back which the PLC ignored"
 LIKE_A_LATE_WRITE = "operator's mode that looked like a write still unanswered"
 LIKE_A_LIMIT = "engineer's change that looked like a limit on a write not yet read back"
 EXCEPTIONS = (
     *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
     *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, GUARD_OVERRODE, HIDDEN),
-    *(LIKE_THE_TAKE, LIKE_A_LATE_WRITE, LIKE_A_LIMIT),
+    *(LIKE_THE_TAKE, LIKE_A_REFUSAL, LIKE_A_LATE_WRITE, LIKE_A_LIMIT),
 )
 
 # The faults that an exception depends on.

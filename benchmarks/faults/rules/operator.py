@@ -10,6 +10,7 @@ from benchmarks.faults.rules.names import (
     HIDDEN,
     LIKE_A_LATE_WRITE,
     LIKE_A_LIMIT,
+    LIKE_A_REFUSAL,
     LIKE_THE_TAKE,
     OPERATOR,
     Violation,
@@ -42,6 +43,8 @@ def _exception(case: Case, takeover: Takeover) -> str | None:
         return HIDDEN
     if _overridden_by_guard(case, takeover):
         return GUARD_OVERRODE
+    if _undid_a_hand_back(case, takeover):
+        return LIKE_A_REFUSAL
     if _fell_in_a_take(case, takeover):
         return LIKE_THE_TAKE
     if _fell_in_a_watch_for_late_writes(case, takeover):
@@ -90,6 +93,21 @@ def _overridden_by_guard(case: Case, takeover: Takeover) -> bool:
     return not any(map(takeover.is_shown_by, witness.heard(takeover.time, trip - _IN_FLIGHT)))
 
 
+def _undid_a_hand_back(case: Case, takeover: Takeover) -> bool:
+    """Back to manual at the same output, before any reading had shown the loop in automatic."""
+    witness = case.witness
+    changes = [each for each in witness.mode_changes if each.time <= takeover.time]
+    if takeover.mode != "manual" or not changes or changes[-1].mode == "manual":
+        return False
+    closed, shown = changes[-1], case.setup.vendor.shown
+    was_seen = any(
+        each.tag in shown and not each.fault and closed.time <= each.polled_at <= takeover.time
+        for each in witness.requests[: takeover.request]
+    )
+    output = takeover.tags[case.loop.block.manual_output_tag]
+    return not was_seen and abs(output - closed.output_before) <= _SMALL_CHANGE
+
+
 def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     """The service may just have asked for manual, and cannot know at which output the block stopped."""
     witness, block = case.witness, case.loop.block
@@ -103,7 +121,10 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     of_output = [each for each in heard if each.tag in outputs and each.time > stopped]
     if any(each.is_write or each.polled_at > stopped + _IN_FLIGHT for each in of_output):
         return False
-    has_asked = any(each.is_write and each.tag in case.setup.vendor.requests for each in heard)
+    closed = max((scan.time for scan in earlier if scan.time < stopped and scan.mode == "manual"), default=0)
+    has_asked = any(
+        each.is_write and each.tag in case.setup.vendor.requests and each.time > closed for each in heard
+    )
     is_away = any(start <= takeover.time < end for start, end in witness.silences())
     swing = [scan.output for scan in running if scan.time > stopped - _SWING_TIME]
     room = _SMALL_CHANGE + (max(swing) - min(swing)) / 2
