@@ -56,7 +56,8 @@ def _unwitting_write(case: Case, takeover: Takeover) -> Request | None:
     """The one that undid the change, if no read before it had shown the change."""
     loop = case.loop
     undoing = [tag for tag, value in takeover.tags.items() if loop[tag] != value]
-    if takeover.mode not in (None, loop.mode):
+    is_tracked_away = case.setup.setpoint_tracks and case.witness.setpoint_tag in undoing
+    if is_tracked_away or takeover.mode not in (None, loop.mode):
         undoing += case.setup.vendor.requests
     for index, request in enumerate(case.witness.requests):
         later = index >= takeover.request
@@ -150,7 +151,12 @@ def _fell_in_a_watch_for_late_writes(case: Case, takeover: Takeover) -> bool:
 def _fell_in_a_read_back(case: Case, takeover: Takeover) -> bool:
     """A coefficient that differs from a write which was never seen to hold may have been limited."""
     earlier = [each for each in case.witness.requests[: takeover.request] if each.tag in case.tuning]
-    written = max((each.time for each in earlier if each.is_write), default=None)
-    if written is None or not takeover.tags.keys() & case.tuning.keys():
-        return False
-    return not any(each.time > written + _CACHE_RULED_OUT for each in earlier)
+    sent = {each.tag: each for each in earlier if each.is_write}
+    held = {
+        each.tag
+        for each in earlier
+        if (write := sent.get(each.tag))
+        and each.time > write.time + _CACHE_RULED_OUT
+        and each.value == write.value
+    }
+    return bool(takeover.tags.keys() & sent.keys()) and held != sent.keys()
