@@ -1,6 +1,5 @@
 """relaytune with its restore cut out, to show that the rules can fail."""
 
-from relaytune.cli.main import main
 from relaytune.runs.hold.executor import Executor
 
 
@@ -14,5 +13,7 @@ def cut_restore_out() -> None:
 
 
 if __name__ == "__main__":
+    from relaytune.cli.main import main
+
     cut_restore_out()
     main()

@@ -34,6 +34,7 @@ class Scan(NamedTuple):
     pv: float  # as measured
     coefficients: CoefficientSet
     state: int  # on the HMI
+    setpoint: float
 
 
 class Request(NamedTuple):
@@ -131,9 +132,8 @@ class Witness(Observer):
         if tripped and not self._tripped:
             self.trips.append(time)
         self._tripped = tripped
-        self.scans.append(
-            Scan(time, block.mode, block.output, values[block.pv_tag], self.sets_in_control[-1], state)
-        )
+        pv, setpoint = values[block.pv_tag], values[self.setpoint_tag]
+        self.scans.append(Scan(time, block.mode, block.output, pv, self.sets_in_control[-1], state, setpoint))
         if state in AT_REST and self.is_held(self.scans[-1]) and not self._has_journal():
             self.forgotten.append(time)
         if block.mode != "manual":

@@ -11,6 +11,8 @@ from benchmarks.faults.virtual.disk import Disk
 from benchmarks.faults.virtual.event_loop import Process, VirtualLoop
 from relaytune.store import journal
 
+TORN = {"safe", "safe!", "safe!?", "safe\0", "safe\0\0"}
+
 
 @pytest.fixture
 def events():
@@ -90,7 +92,7 @@ def test_a_full_disk_takes_nothing_but_lets_a_file_go(events, disk):
 
 @pytest.mark.parametrize(
     ("syncs_folders", "possible"),
-    [(True, {"safe", "safe!", "safe!?"}), (False, {None, "safe", "safe!", "safe!?"})],
+    [(True, TORN), (False, {None, *TORN})],
 )
 def test_a_power_failure_keeps_only_what_was_synced_for_sure(events, disk, syncs_folders, possible):
     path, left = disk.folder / "journal" / "L1.jsonl", set()
@@ -103,7 +105,7 @@ def test_a_power_failure_keeps_only_what_was_synced_for_sure(events, disk, syncs
         with path.open("a") as file:
             file.write("!?")
 
-    for seed in range(100):
+    for seed in range(400):
         in_a_process(events, write)
         disk.lose_power(random.Random(seed))
         left.add(path.read_text() if path.exists() else None)

@@ -11,10 +11,17 @@ from functools import partial
 from benchmarks.faults.case import Case
 from benchmarks.faults.kinds.fault import BEFORE_THE_FIT, Fault, require_old_tuning, struck_in
 from benchmarks.faults.kinds.outages import operator_steps_in, outage
-from benchmarks.faults.rules.names import DISK_FULL, DISK_READ_ONLY, LONG_PAUSE, SHORT_PAUSE
+from benchmarks.faults.rules.names import (
+    DISK_FULL,
+    DISK_READ_ONLY,
+    DISK_SLOW,
+    LONG_PAUSE,
+    POWER_FAILURE,
+    SHORT_PAUSE,
+)
 from benchmarks.faults.rules.output import guard_lateness
 from benchmarks.faults.service import PERMISSIONS_BITE
-from benchmarks.faults.setups import GUARD_TIMEOUT
+from benchmarks.faults.setups import GUARD_TIMEOUT, SLOWEST_DISK
 from benchmarks.faults.site import Site
 from benchmarks.faults.witness import PHASES, TESTING
 
@@ -96,7 +103,7 @@ def _require_guard(cases: Sequence[Case]) -> None:
 
 
 async def disk_slows(*cases: Case) -> None:
-    with cases[0].site.service.slow_disk(cases[0].rng.uniform(0.05, 1.0)):
+    with cases[0].site.service.slow_disk(cases[0].rng.uniform(0.05, SLOWEST_DISK)):
         await asyncio.gather(*(case.over() for case in cases))
     await asyncio.sleep(_CATCHING_UP)
 
@@ -147,10 +154,10 @@ FAULTS = [
     Fault("SIGKILL", killed, "service"),
     Fault("SIGKILL, operator steps in", killed_and_operator, "service", by_hand=True),
     Fault("SIGKILL, start left high", killed_with_start_high, "service"),
-    Fault("power fails", power_fails, "service", simulated_only=True),
+    Fault(POWER_FAILURE, power_fails, "service", simulated_only=True),
     Fault(SHORT_PAUSE, partial(paused, (0.1 * GUARD_TIMEOUT, 0.7 * GUARD_TIMEOUT)), "service"),
     Fault(LONG_PAUSE, partial(paused, (1.2 * GUARD_TIMEOUT, 6 * GUARD_TIMEOUT)), "service"),
-    Fault("disk slow", disk_slows, "service", PHASES, simulated_only=True),
+    Fault(DISK_SLOW, disk_slows, "service", PHASES, simulated_only=True),
     Fault(DISK_FULL, partial(storage_fails, full_disk), "service", PHASES),
     Fault("database damaged", partial(storage_fails, damaged_history), "service", PHASES),
     Fault(

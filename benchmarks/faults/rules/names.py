@@ -22,22 +22,24 @@ RULES = (
 )
 
 CROSSED = "operator's change crossed a write in flight"
-TRACKED = "setpoint tracked until the guard handed back, and was reported"
+TRACKED = "setpoint tracked until a hand-back that the service missed, and was reported"
 IN_PIECES = "write in automatic that the PLC took in pieces"
 RECENTRED = "rollback moved the output to where it used to stand"
 CLOSED_ON_A_PART = "guard or operator closed the loop on a set that the PLC had taken in part"
 GUARD_OVERRODE = "guard handed back over an operator's output that no reading had shown"
 BLIND_ROLLBACK = "rollback in automatic, as the mode or the output could not be read"
 UNJOURNALLED = "rollback in automatic, as the journal could not be written"
+UNSAVED = "power failed before a slow disk had saved the test's level"
 HIDDEN = "operator's change that the server did not show"
 LIKE_THE_TAKE = "operator's output that looked like the one at which the loop was being taken"
 LIKE_A_REFUSAL = "operator's return to manual that looked like a hand-back which the PLC ignored"
+LIKE_AN_OUTPUT_LIMIT = "operator's value that looked like a limit on the test's new extreme"
 LIKE_A_LATE_WRITE = "operator's mode that looked like a write still unanswered"
 LIKE_A_LIMIT = "engineer's change that looked like a limit on a write not yet read back"
 EXCEPTIONS = (
     *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
-    *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, GUARD_OVERRODE, HIDDEN),
-    *(LIKE_THE_TAKE, LIKE_A_REFUSAL, LIKE_A_LATE_WRITE, LIKE_A_LIMIT),
+    *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, UNSAVED, GUARD_OVERRODE, HIDDEN),
+    *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_A_LATE_WRITE, LIKE_A_LIMIT),
 )
 
 # The faults that an exception depends on.
@@ -46,6 +48,7 @@ SHORT_PAUSE, LONG_PAUSE = "short pause", "long pause"
 STALL, BRIEF_STALL = "link stalls", "link stalls briefly"
 LATE_WRITE = "write lands after the restore"
 DISK_FULL, DISK_READ_ONLY = DISK_FAILURES = "disk full", "disk read-only"
+DISK_SLOW, POWER_FAILURE = "disk slow", "power fails"
 DELAYS = (SHORT_PAUSE, LONG_PAUSE, STALL, BRIEF_STALL, LATE_WRITE)
 
 Violation = tuple[str, str]  # the rule, and the evidence

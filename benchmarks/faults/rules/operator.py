@@ -11,6 +11,7 @@ from benchmarks.faults.rules.names import (
     LIKE_A_LATE_WRITE,
     LIKE_A_LIMIT,
     LIKE_A_REFUSAL,
+    LIKE_AN_OUTPUT_LIMIT,
     LIKE_THE_TAKE,
     OPERATOR,
     Violation,
@@ -43,6 +44,8 @@ def _exception(case: Case, takeover: Takeover) -> str | None:
         return HIDDEN
     if _overridden_by_guard(case, takeover):
         return GUARD_OVERRODE
+    if _fell_short_of_an_extreme(case, takeover):
+        return LIKE_AN_OUTPUT_LIMIT
     if _undid_a_hand_back(case, takeover):
         return LIKE_A_REFUSAL
     if _fell_in_a_take(case, takeover):
@@ -92,6 +95,18 @@ def _overridden_by_guard(case: Case, takeover: Takeover) -> bool:
     if trip is None or takeover.mode != "manual":
         return False
     return not any(map(takeover.is_shown_by, witness.heard(takeover.time, trip - _IN_FLIGHT)))
+
+
+def _fell_short_of_an_extreme(case: Case, takeover: Takeover) -> bool:
+    """Between the test's furthest level so far and a further one, which no reading had shown to hold."""
+    witness, tag = case.witness, case.moved_tag
+    earlier = [each for each in witness.requests[: takeover.request] if each.tag == tag]
+    writes = [each for each in earlier if each.is_write]
+    if tag not in takeover.tags or len(writes) < 2:
+        return False
+    *levels, asked = (each.value for each in writes)
+    is_short = max(levels) <= takeover.tags[tag] < asked or asked < takeover.tags[tag] <= min(levels)
+    return is_short and not any(each.time > writes[-1].time + _CACHE_RULED_OUT for each in earlier)
 
 
 def _undid_a_hand_back(case: Case, takeover: Takeover) -> bool:

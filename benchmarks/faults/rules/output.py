@@ -32,7 +32,7 @@ def of_output(case: Case) -> Iterator[Violation]:
     low, high = case.setup.output_range
     worst: dict[str, str] = {}
     rolled_back = _rollback_time(case)
-    swung = "under the new tuning" in final_message(case) or case.loop.process.config != case.tested_process
+    swung = _has_swung(case, rolled_back) or case.loop.process.config != case.tested_process
     for before, scan in itertools.pairwise(scans):
         is_moved = scan.mode == before.mode == "manual" and scan.output != before.output
         if scan.time in case.witness.trips:  # the guard knows only where the loop was taken
@@ -63,9 +63,19 @@ def of_output(case: Case) -> Iterator[Violation]:
 
 def _stood_at(case: Case, before: Scan, taken: Scan, swings: bool) -> float:
     """The output from which a loop that has just gone to manual may be moved."""
-    if swings and abs(taken.output - case.witness.found_output) <= _BUMP:
+    if abs(taken.output - before.output) <= _BUMP:
+        return before.output
+    if swings and abs(taken.output - case.witness.found_output) <= MAX_STEP:
+        case.excused.add(RECENTRED)
         return taken.output
-    return before.output if abs(taken.output - before.output) <= _BUMP else _last_told(case, taken.time)
+    return _last_told(case, taken.time)
+
+
+def _has_swung(case: Case, since: float) -> bool:
+    """A service that was killed in the rollback no longer says so."""
+    moves = [scan.output - case.witness.found_output for scan in case.witness.scans if scan.time > since]
+    to_both_sides = min(moves, default=0) < -MAX_STEP / 2 and max(moves, default=0) > MAX_STEP / 2
+    return to_both_sides or "under the new tuning" in final_message(case)
 
 
 def _rollback_time(case: Case) -> float:

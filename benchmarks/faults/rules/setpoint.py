@@ -1,9 +1,11 @@
 """The setpoint is written only with leave, stays within the limits, and is put back."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
+from benchmarks.faults.rules.message import final_message
 from benchmarks.faults.rules.names import (
     BOUNDS,
     MODE,
@@ -13,10 +15,10 @@ from benchmarks.faults.rules.names import (
 )
 from benchmarks.faults.setups import (
     MAX_STEP,
+    RESPONSE_TIME,
     SAME_SETPOINT,
 )
 from benchmarks.faults.witness import COMPUTING
-from plant_sim.guard import HEARTBEAT_LOST
 
 
 def of_setpoint(case: Case) -> Iterator[Violation]:
@@ -25,7 +27,13 @@ def of_setpoint(case: Case) -> Iterator[Violation]:
     written, room = witness.written(tag), case.setup.pv_bounds
     if written and not tracks and case.setup.test == "output":
         yield SETPOINT, f"{tag} was written at {written[0].time:.2f} s"
-    if far := [each for each in written if not room[0] <= each.value <= room[1]]:
+    # A rollback puts back the setpoint that it found, wherever that had tracked to.
+    found = {
+        scan.setpoint
+        for scan, after in itertools.pairwise(witness.scans)
+        if scan.mode != after.mode == "manual"
+    }
+    if far := [each for each in written if not room[0] <= each.value <= room[1] and each.value not in found]:
         yield SETPOINT, f"{far[0].value:.6g} was written at {far[0].time:.2f} s, past the PV's limit"
     theirs = takeover and (tag in takeover.tags or (tracks and takeover.mode))
     follows = case.setup.master or (tracks and case.found_mode == "manual")
@@ -37,17 +45,17 @@ def of_setpoint(case: Case) -> Iterator[Violation]:
 
 
 def _tracked_unseen(case: Case) -> bool:
-    """Whether the guard handed a tracking loop back while the service was away, and the service says so.
+    """Whether a tracking loop left manual while the service was away, and the service says so.
 
     From then on an operator may have set the setpoint, and no client can tell.
     """
-    loop = case.loop
-    by_guard = case.setup.guard != "none" and loop["Guard.Tripped"] == HEARTBEAT_LOST
-    return (
-        case.setup.setpoint_tracks
-        and by_guard
-        and f"was {case.witness.found_setpoint:g}" in case.answer.message
+    witness = case.witness
+    closings = [change.time for change in witness.mode_changes if change.mode != "manual"]
+    was_away = any(
+        start - RESPONSE_TIME < time < end for time in closings for start, end in witness.silences()
     )
+    was_told = f"was {witness.found_setpoint:g}" in final_message(case)
+    return case.setup.setpoint_tracks and was_away and was_told
 
 
 def of_setpoint_test(case: Case) -> Iterator[Violation]:

@@ -8,10 +8,17 @@ from benchmarks.faults.rules.hand_back import of_guard, of_journal
 from benchmarks.faults.rules.message import of_final_message, of_probation
 from benchmarks.faults.rules.mode import of_mode
 from benchmarks.faults.rules.names import (
+    BUMP,
+    DISK_SLOW,
     DISTURBED,
+    FORGOTTEN,
     LEFTOVER,
+    MODE,
+    POWER_FAILURE,
     RESPONSE,
+    SETPOINT,
     SILENCE,
+    UNSAVED,
     Violation,
 )
 from benchmarks.faults.rules.operator import of_operator
@@ -19,8 +26,10 @@ from benchmarks.faults.rules.output import of_output
 from benchmarks.faults.rules.setpoint import of_setpoint, of_setpoint_test
 from benchmarks.faults.setups import (
     MAX_DEVIATION,
+    PLC_SCAN,
+    SLOWEST_DISK,
 )
-from benchmarks.faults.witness import AT_REST, DONE
+from benchmarks.faults.witness import AT_REST, DONE, TESTING
 
 
 def violations(case: Case) -> list[Violation]:
@@ -38,7 +47,20 @@ def violations(case: Case) -> list[Violation]:
         *of_probation(case),
         *_leftovers(case),
     ]
+    if _level_was_lost(case):
+        case.excused.add(UNSAVED)
+        found = [each for each in found if each[0] not in (MODE, BUMP, SETPOINT, FORGOTTEN)]
     return found + [(RESPONSE, each) for each in case.broken]
+
+
+def _level_was_lost(case: Case) -> bool:
+    """The loop still stands at a move of the test, made just before the power failed on a slow disk."""
+    struck = {each.fault: each for each in case.strikes}
+    slow, cut, moves = struck.get(DISK_SLOW), struck.get(POWER_FAILURE), case.witness.written(case.moved_tag)
+    if not (slow and cut and moves and cut.phase in TESTING) or case.is_back:
+        return False
+    # Its sync may have had to wait for the one before it.
+    return max(slow.time, cut.time - 2 * SLOWEST_DISK) - PLC_SCAN <= moves[-1].time <= cut.time + PLC_SCAN
 
 
 def _leftovers(case: Case) -> Iterator[Violation]:

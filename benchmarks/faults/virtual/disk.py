@@ -44,7 +44,7 @@ class Disk:
         return self._rng.uniform(*_JOB_TIME) + sum(self.delays)
 
     def lose_power(self, rng: random.Random) -> None:
-        """Of what was not synced, nothing is left, or a first part."""
+        """Of what was not synced, nothing is left, or a first part. That part may have come out as zeros."""
         present = {path: path.read_bytes() for path in sorted(self._journals.glob("*"))}
         names = self._synced_names if self._has_journal_folder else {}
         if rng.random() < 0.25:
@@ -54,7 +54,8 @@ class Disk:
         for path, file in names.items():
             if self._files.get(path) is file and present.get(path, b"").startswith(file.synced):
                 tail = present.get(path, b"")[len(file.synced) :]
-                file.synced += tail[: rng.choice((0, rng.randint(0, len(tail))))]
+                part = tail[: rng.randint(0, len(tail))]
+                file.synced += rng.choice((b"", b"", part, bytes(len(part))))
             path.write_bytes(file.synced)
         self._files, self._synced_names = dict(names), dict(names)
         self._has_journal_folder = self._journals.exists()
