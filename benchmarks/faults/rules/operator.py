@@ -150,7 +150,8 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
 def _fell_in_a_watch_for_late_writes(case: Case, takeover: Takeover) -> bool:
     """The operator chose a mode while a request for one, which the PLC never saw, could still arrive."""
     log = case.site.service.log[case.first_log_line :]
-    before = next(scan.mode for scan in reversed(case.witness.scans) if scan.time <= takeover.time)
+    changes = [each.mode for each in case.witness.mode_changes if each.time <= takeover.time]
+    before = changes[-1] if changes else case.found_mode
     if takeover.mode in (None, before, case.loop.mode) or not any(
         "may still land" in line["event"] for line in log
     ):
