@@ -156,3 +156,11 @@ def test_a_return_to_manual_may_be_overridden_only_if_automatic_was_never_read(c
     client.watch(1, ("Manual", "ManualOut"))
 
     assert (client.end(), client.case.excused) == (broken, excused)
+
+
+def test_a_plc_that_restarts_keeps_its_mode_but_forgets_its_guard_and_its_hmi(client):
+    client.write(ARM | TAKE)
+    client.loop.restart()
+    client.wait(5)
+
+    assert (client.loop.mode, client.loop["Guard.Enable"], client.case.state) == ("manual", True, 0)

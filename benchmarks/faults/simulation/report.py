@@ -37,7 +37,8 @@ def summary(dealer: Dealer, seconds: float) -> str:
         f"Seed {dealer.choice.seed}: {dealer.struck} faults struck in {len(trials)} trials, "
         f"in {seconds:.0f} s. The trials came from {len(dealer.sweep_sizes)} of the {len(SCENARIOS)} "
         f"scenarios. Their whole sweep has {sum(dealer.sweep_sizes.values())} trials, of which "
-        f"{sum(each.part == SWEEP for each in outcomes)} were made.",
+        f"{sum(each.part == SWEEP for each in outcomes)} were made. In "
+        f"{sum(len(each.struck) > 1 for each in trials)} trials more than one fault struck.",
         table(("Rule broken", "Trials"), [(rule, broken[rule]) for rule in RULES]),
         table(("Exception", "Trials"), [(name, excused[name]) for name in EXCEPTIONS]),
         _tally("Part", PARTS, trials, lambda each: [each.part]),
