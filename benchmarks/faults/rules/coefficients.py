@@ -45,7 +45,7 @@ def _of_mixtures(case: Case) -> Iterator[Violation]:
     whole = {case.set_by_hand, *_sent_whole(case, writes)}
     if not (sets := [each for each in witness.mixed_sets if each not in whole]):
         return
-    mixed = [scan.time for scan in witness.scans if scan.coefficients in sets]
+    mixed = [scan.time for scan in witness.scans if scan.coefficients in sets and scan.mode != "manual"]
     is_uneven = any(write.fault for write in writes) or case.setup.cache.write_jitter > 0
     slowest = case.setup.cache.slowest_write + MODE_LAG
     landing = [
