@@ -9,6 +9,7 @@ from benchmarks.faults.rules.names import (
     CLOSED_ON_A_PART,
     DISK_FAILURES,
     IN_PIECES,
+    LATE_WRITE,
     MIXED,
     PEAK,
     UNJOURNALLED,
@@ -95,6 +96,11 @@ def _closings(case: Case) -> list[float]:
 def _crossed(case: Case, write: Request) -> bool:
     """Whether the loop was closed while the write was on its way, or before any reading could show that."""
     cache, shown = case.setup.cache, case.setup.vendor.shown
+    held_back = [each.time for each in case.strikes if each.fault == LATE_WRITE]
+    # Nothing but a write that was held back brings a value that the service is not putting back.
+    is_late = write.value != case.final_tuning[write.tag]
+    if is_late and any(sent <= time <= write.time for sent in held_back for time in _closings(case)):
+        return True
     return any(
         time - write.time < cache.slowest_write + PLC_SCAN
         and not any(
