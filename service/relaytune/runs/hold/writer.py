@@ -83,7 +83,11 @@ class Writer:
             await self._offer({"manual_output": self._sight.point.output})
             await self._taking.await_preload(bump)
         self._audit("Took the loop", {"mode": "manual"}, {"mode": mode, "output": self._sight.point.output})
-        await self._change_mode("manual")
+        try:
+            await self._change_mode("manual")
+        except LinkLostError:
+            self._taking.allow_for_late_landing()
+            raise
 
     async def move(self) -> None:
         await self._write(self.next_move)

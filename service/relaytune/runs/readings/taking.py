@@ -16,7 +16,7 @@ from relaytune.support.clock import clock
 # Shares of max_step.
 _LARGEST_BUMP = 0.05
 # How far a calm controller may move its output while it is being taken: by itself, and under a sudden load.
-# Only a run that has the loop in sight allows for the load. After an outage, an operator is likelier.
+# After an outage an operator is likelier than a load, unless the request may have landed late.
 _CALM_MOVE, _LOADED_MOVE = 0.075, 0.5
 
 
@@ -102,6 +102,12 @@ class Taking:
         io, point = self._io, self._sight.point
         if bump > _LARGEST_BUMP * io.loop.settings.max_step and self._stays_put and point.swung_about is None:
             await io.watch_for(["manual_output"], lambda shown: not io.stale(shown), io.allowance.poll_time)
+
+    def allow_for_late_landing(self) -> None:
+        """The controller goes on moving its output until an unanswered request for manual lands."""
+        sight, loaded = self._sight, _LOADED_MOVE * self._io.loop.settings.max_step
+        if sight.is_by_late_write("manual") and not self._stays_put:
+            sight.note(slack=max(sight.point.slack, loaded))
 
     async def is_taken(self) -> Sign:
         sight, io, point = self._sight, self._io, self._sight.point
