@@ -63,6 +63,23 @@ def test_but_not_while_the_coefficients_are_mixed(make_rig):
     assert_restored(rig, "write_not_held")
 
 
+def test_coefficients_that_got_no_answer_are_awaited_in_manual(make_rig):
+    rig = make_rig(plant={"gateway": {"Ti": {"write_delay": 0.1}}})
+    rig.network.hold_write_to = ("Kp", 9)
+    rig.press("Start")
+    assert_restored(rig, "no_connection")
+    assert len(rig.seen.sets_in_control) == 1
+
+
+def test_a_request_for_manual_that_lands_after_the_controller_has_moved_on_is_taken_back(make_rig):
+    rig = make_rig(plant={"tracking": True})
+    rig.network.hold_write_to = ("Manual", 2.9)
+    rig.press("Start")
+    rig.until(lambda: rig.network.land_held_write)
+    rig.loop["Load"] = 3
+    assert (rig.finish().code, rig.loop.mode) == ("no_connection", "auto")
+
+
 def test_a_run_that_hangs_gives_no_heartbeat(make_rig):
     rig = make_rig({"TIC101": GUARD})
     rig.reach(State.RELAY)

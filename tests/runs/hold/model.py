@@ -261,6 +261,8 @@ class Model:
         if state.loop is LoopState.OUTPUT_BACK and (holder := self._holder(world)) is not Sign.LOOP_OURS:
             world = self._with_last_mode(world) if holder is Sign.LOOP_FOREIGN else world
             return self._on(self._seen(world, "mode"), holder)
+        if state.loop is LoopState.OUTPUT_BACK and world.late and world.late[1::2] == ("new", False):
+            return world
         is_blind = world.trouble == "unreadable" or state.loop is LoopState.UNCONFIRMED
         world = world._replace(is_mixing_excused=world.is_mixing_excused or is_blind)
         is_torn_in_hand = (state.loop, state.tuning) == (LoopState.OUTPUT_BACK, TuningState.TORN)
@@ -353,7 +355,7 @@ class Model:
         return self._with(world, **{late.tag: late.value})._replace(
             late=late._replace(has_landed=True),
             is_manual_by_us=is_ours,
-            is_mixing_excused=world.is_mixing_excused or late.tag in ("mode", "gain", "reset"),
+            is_mixing_excused=world.is_mixing_excused or late.tag == "mode",
             is_seen=world.is_seen and late.stands is not None,
         )
 

@@ -198,11 +198,15 @@ class Executor:
         is_blind = isinstance(error, AbortError) and self.io.access.link().unfit
         return (Sign.LOOP_UNREADABLE,) if is_blind or isinstance(error, UnconfirmedError) else ()
 
-    async def _which_set(self) -> Sign:
+    async def _which_set(self) -> Sign | None:
         """The loop is read last, as it must still be in manual at the write."""
-        sign = await coefficients.which_set(self.sight)
         if self.state.loop is LoopState.UNCONFIRMED:
-            return sign
+            return await coefficients.which_set(self.sight)
+        sign = None
+        if await coefficients.may_yet_land(self.sight):
+            self.run_log.alarm("Held in manual while coefficients that got no answer may still land.")
+        else:
+            sign = await coefficients.which_set(self.sight)
         holder = await self._back.is_still_ours()
         return sign if holder is Sign.LOOP_OURS else holder
 

@@ -26,6 +26,17 @@ async def may_write(sight: Sight) -> Sign:
     return Sign.TUNING_OLD
 
 
+async def may_yet_land(sight: Sight) -> bool:
+    """One look for an unanswered write of the new set. In automatic, it might land in pieces."""
+    io, old = sight.io, sight.point.old
+    late = [each for each in io.pending.writes if each.role in old and not same(each.value, old[each.role])]
+    if not late or clock() > io.pending.lost_at + io.access.link().session_timeout:
+        return False
+    await asyncio.sleep(io.allowance.scan)
+    held = await io.glance(list(old))
+    return not all(each.has_landed or same(held.get(each.role), each.value) for each in late)
+
+
 async def which_set(sight: Sight) -> Sign:
     """A tag that cannot be read speaks for nobody."""
     io, point = sight.io, sight.point
