@@ -167,9 +167,7 @@ class HandingBack:
             is_readable = io.shows_mode(values) and "manual_output" in values
             return (is_readable or is_watched) and not sight.real_output.may_be_operator(now)
         if not io.shows_mode(values) or io.mode(values) == "manual":
-            return (
-                "manual_output" in values
-            )  # a real output may be on its way between two of the run's levels
+            return "manual_output" in values  # a real output may be between two of the run's levels
         return now - io.pending.lost_at > io.allowance.stale_time  # an unanswered request may yet show
 
     def _not_ours(self, values: Values, by_guard: bool = False) -> Sign:

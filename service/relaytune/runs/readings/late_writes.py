@@ -30,9 +30,7 @@ class LateWrites:
         io, pending, now = self._io, self._io.pending, clock()
         if not pending.writes:
             return Sign.NONE_PENDING
-        is_over = now > max(
-            pending.lost_at + io.access.link().session_timeout, pending.crossed_at + io.allowance.poll_time
-        )
+        landed_by = max(pending.lost_at + io.access.link().session_timeout, pending.crossed_at)
         roles = [*io.loop.block.mode_roles, *(each.role for each in pending.writes)]
         values = await io.glance(list(dict.fromkeys([*roles, *filter(io.has, [INPUT])])))
         self.landed = [each for each in pending.writes if self._has_landed(each, values)]
@@ -41,7 +39,7 @@ class LateWrites:
             return Sign.LANDED
         self._see(values)
         pending.forget([each for each in pending.writes if each.has_landed])
-        if is_over:
+        if now > landed_by + io.allowance.poll_time and not io.stale(roles):
             await io.look(roles)  # or it may have landed unseen
             pending.writes = ()
             return Sign.NONE_PENDING
@@ -64,7 +62,7 @@ class LateWrites:
         """An operator may change the mode or the setpoint meanwhile."""
         io, seen = self._io, self._setpoints
         if io.mode(values) and not io.stale(io.loop.block.mode_roles):
-            self._sight.note(last_mode=io.mode(values))
+            self._sight.note_mode(io.mode(values))
         if INPUT in values and not io.stale([INPUT]):
             seen.append((clock(), number(values, INPUT)))
         while len(seen) > 1 and seen[1][0] < clock() - io.allowance.stale_time:
