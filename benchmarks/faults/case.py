@@ -90,7 +90,7 @@ class Case:
     def conclude(self) -> None:
         self.witness.close()
         self.ended = datetime.fromtimestamp(time.time(), UTC)
-        self.final_tuning = self.tuning
+        self.final_tuning, self.final_state = self.tuning, self.state
         process = self.tested_process
         if self.loop.process.config == process:
             written = [

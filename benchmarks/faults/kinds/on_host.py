@@ -35,6 +35,7 @@ async def terminated(*cases: Case) -> None:
         for case in cases:
             stack.enter_context(case.hands_off())
         status = await service.stop(signal.SIGTERM)
+        await asyncio.sleep(max(case.setup.cache.slowest_write for case in cases))  # for its last words
         for case in cases:
             case.require(status == 0, f"exit status {status}")
             case.require(case.is_back, "the service left before the loop was back")

@@ -72,10 +72,10 @@ def _of_mixtures(case: Case) -> Iterator[Violation]:
 
 def _sent_whole(case: Case, writes: Sequence[Request]) -> list[CoefficientSet]:
     """A set stays whole while the next is on its way."""
-    requests: dict[float, list[object]] = {}
+    by_scan: dict[float, dict[str, list[object]]] = {}
     for write in writes:
-        requests.setdefault(write.time, []).append(write.value)
-    return [tuple(values) for values in requests.values() if len(values) == len(case.tuning)]
+        by_scan.setdefault(write.time, {tag: [] for tag in case.tuning})[write.tag].append(write.value)
+    return [whole for sent in by_scan.values() for whole in zip(*sent.values(), strict=False)]
 
 
 def _is_blind(case: Case, since: float) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import HISTORY, Violation
+from benchmarks.faults.witness import PROPOSED
 
 _ROLES = (
     "kp",
@@ -34,7 +35,8 @@ def of_history(case: Case, history: Sequence[dict[str, Any]]) -> Iterator[Violat
     for kind in sorted(_kinds_that_acted(case) - {run["kind"] for run in runs}):
         yield HISTORY, f"a run ({kind}) wrote to the loop, but is not in the history"
     for run in runs:
-        if run["state"] not in ("done", "refused", "aborted") or not run["ended"]:
+        is_waiting = run is runs[-1] and run["state"] == "proposed" and case.final_state == PROPOSED
+        if not is_waiting and (run["state"] not in ("done", "refused", "aborted") or not run["ended"]):
             yield HISTORY, f"run {run['id']} is still {run['state']}"
     if case.takeover and set(case.takeover.tags) & set(case.final_tuning):
         return

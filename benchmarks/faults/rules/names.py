@@ -36,10 +36,11 @@ LIKE_A_REFUSAL = "operator's return to manual that looked like a hand-back which
 LIKE_AN_OUTPUT_LIMIT = "operator's value that looked like a limit on the test's new extreme"
 LIKE_A_LATE_WRITE = "operator's mode that looked like a write still unanswered"
 LIKE_A_LIMIT = "engineer's change that looked like a limit on a write not yet read back"
+LIKE_AN_OPERATOR = "limit on the value put back that looked like an operator's change"
 EXCEPTIONS = (
     *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
     *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, UNSAVED, GUARD_OVERRODE, HIDDEN),
-    *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_A_LATE_WRITE, LIKE_A_LIMIT),
+    *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_A_LATE_WRITE, LIKE_A_LIMIT, LIKE_AN_OPERATOR),
 )
 
 # The faults that an exception depends on.

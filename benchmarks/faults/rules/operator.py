@@ -23,6 +23,7 @@ from benchmarks.faults.witness import TESTING, UNREADABLE, Request
 _IN_FLIGHT = 5 * SCAN
 _CACHE_RULED_OUT = RESPONSE_TIME / 2  # s after a write, from when a reading cannot be a gateway's echo
 _SMALL_CHANGE = 0.075 * MAX_STEP
+_UNANSWERED_CHANGE = 0.5 * MAX_STEP  # the controller ran on for as long as the request may have been late
 _SWING_TIME = 3.0  # s: the loops' longest period
 _SESSION_TIMEOUT = 10.0
 
@@ -143,7 +144,11 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     )
     is_away = any(start <= takeover.time < end for start, end in witness.silences())
     swing = [scan.output for scan in running if scan.time > stopped - _SWING_TIME]
-    room = _SMALL_CHANGE + (max(swing) - min(swing)) / 2
+    asks = [each.time for each in heard if each.is_write and each.tag in case.setup.vendor.requests]
+    is_unanswered = any(
+        start - PLC_SCAN <= time <= end + PLC_SCAN for time in asks for start, end in witness.silences()
+    )
+    room = (_UNANSWERED_CHANGE if is_unanswered else _SMALL_CHANGE) + (max(swing) - min(swing)) / 2
     return (has_asked or is_away) and min(swing) - room <= takeover.tags[outputs[1]] <= max(swing) + room
 
 

@@ -65,7 +65,9 @@ def _stood_at(case: Case, before: Scan, taken: Scan, swings: bool) -> float:
     """The output from which a loop that has just gone to manual may be moved."""
     if abs(taken.output - before.output) <= _BUMP:
         return before.output
-    if swings and abs(taken.output - case.witness.found_output) <= MAX_STEP:
+    # A PLC that takes no output leaves the manual one where the test has put it back.
+    is_forced = taken.time > _rollback_time(case) and _output_was_spoiled(case)
+    if (swings or is_forced) and abs(taken.output - case.witness.found_output) <= MAX_STEP:
         case.excused.add(RECENTRED)
         return taken.output
     return _last_told(case, taken.time)

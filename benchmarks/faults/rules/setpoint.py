@@ -18,6 +18,7 @@ from benchmarks.faults.setups import (
     RESPONSE_TIME,
     SAME_SETPOINT,
 )
+from benchmarks.faults.takeover import MODE_LAG
 from benchmarks.faults.witness import COMPUTING
 
 
@@ -51,8 +52,9 @@ def _tracked_unseen(case: Case) -> bool:
     """
     witness = case.witness
     closings = [change.time for change in witness.mode_changes if change.mode != "manual"]
+    landing = case.setup.cache.slowest_write + MODE_LAG  # of a request that a pause has held up
     was_away = any(
-        start - RESPONSE_TIME < time < end for time in closings for start, end in witness.silences()
+        start - RESPONSE_TIME < time < end + landing for time in closings for start, end in witness.silences()
     )
     was_told = f"was {witness.found_setpoint:g}" in final_message(case)
     return case.setup.setpoint_tracks and was_away and was_told

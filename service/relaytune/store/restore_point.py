@@ -20,10 +20,18 @@ class PendingWrite(Value):
 
     role: str
     value: TagValue
-    is_telling: bool = False  # the tag can show this value only once this write has landed
+    replaces: tuple[TagValue, ...] = ()  # what the tag may still show from before it
     has_landed: bool = False  # before anything else was set, so that only its effect may be left
     stands: TagValue | None = None  # what has been set since, and must not be lost to it
     is_answered: bool = False  # the server took it, but an operator's value showed after it was sent
+
+    @property
+    def is_telling(self) -> bool:
+        """Whether the tag can show its value only once it has landed."""
+        return bool(self.replaces) and not self.has_replaced(self.value)
+
+    def has_replaced(self, held: TagValue) -> bool:
+        return any(same(held, each) for each in self.replaces)
 
 
 class Ending(Value):

@@ -48,7 +48,7 @@ class Executor:
             Question.IS_DONE: partial(asyncio.sleep, 0, Cue.DONE),
             Question.MAY_ASK: self._taking.may_ask,
             Question.IS_TAKEN: self._taking.is_taken,
-            Question.WHO_HOLDS: self._back.who_holds,
+            Question.WHO_HOLDS: self._who_holds,
             Question.IS_OUTPUT_BACK: self._back.is_output_back,
             Question.IS_RUNNING: self._back.is_running,
             Question.IS_READABLE: self._back.is_readable,
@@ -197,6 +197,11 @@ class Executor:
         # What a standby shows is no more of a read-back than a tag that cannot be read.
         is_blind = isinstance(error, AbortError) and self.io.access.link().unfit
         return (Sign.LOOP_UNREADABLE,) if is_blind or isinstance(error, UnconfirmedError) else ()
+
+    async def _who_holds(self) -> Sign:
+        if self.state.loop is LoopState.UNSURE:
+            self._taking.allow_for_late_landing()
+        return await self._back.who_holds()
 
     async def _which_set(self) -> Sign | None:
         """The loop is read last, as it must still be in manual at the write."""

@@ -8,7 +8,7 @@ from relaytune.plc.blocks.block import Mode
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.opcua.link import NotSentError
 from relaytune.plc.roles import RELAY_LEVELS
-from relaytune.plc.values import TagValue, Values, number, same
+from relaytune.plc.values import TagValue, Values, number
 from relaytune.runs.readings.coefficients import commit_count, read_back
 from relaytune.runs.readings.handing_back import ignored_request
 from relaytune.runs.readings.late_writes import LateWrites
@@ -83,11 +83,7 @@ class Writer:
             await self._offer({"manual_output": self._sight.point.output})
             await self._taking.await_preload(bump)
         self._audit("Took the loop", {"mode": "manual"}, {"mode": mode, "output": self._sight.point.output})
-        try:
-            await self._change_mode("manual")
-        except LinkLostError:
-            self._taking.allow_for_late_landing()
-            raise
+        await self._change_mode("manual")
 
     async def move(self) -> None:
         await self._write(self.next_move)
@@ -253,5 +249,5 @@ class Writer:
 
     def _as_pending(self, role: str, value: TagValue) -> PendingWrite:
         history = self._io.history(role)
-        is_new = not any(same(value, each) for each in (history.held, *history.own_values))
-        return PendingWrite(role=role, value=value, is_telling=is_new and history.held is not None)
+        earlier = () if history.held is None else (history.held, *history.own_values)
+        return PendingWrite(role=role, value=value, replaces=tuple(dict.fromkeys(earlier)))

@@ -22,8 +22,8 @@ class PendingWrites:
         earlier = {(each.role, each.value) for each in self.writes}
         self.forget(self.under_way)
         for each in self.under_way:
-            is_telling = each.is_telling and (each.role, each.value) not in earlier
-            self.writes += (each.model_copy(update={"is_telling": is_telling}),)
+            alike = (each.value,) * ((each.role, each.value) in earlier)
+            self.writes += (each.model_copy(update={"replaces": each.replaces + alike}),)
         self.lost_at = time
 
     def cross(self, time: float, role: str, ours: float, theirs: float) -> None:
@@ -49,7 +49,7 @@ class PendingWrites:
             in_turn = [each for each in shown if each.is_telling and each.stands is None]
             self.forget(in_turn)
             self.writes += tuple(each.model_copy(update={"has_landed": True}) for each in in_turn)
-        elif not history.is_own:
+        elif not (history.is_own or any(each.has_replaced(value) for each in writes)):
             self.overwrite({role: value})
 
 

@@ -53,8 +53,9 @@ class LateWrites:
         last_mode = self._sight.point.last_mode
         if last_mode and ChainMap(*reversed(io.loop.block.request(last_mode))).get(role) == write.value:
             return False  # a request for the mode that must stand leaves the tag so
-        if shows(write, values[role], io.history(role)) and write.stands is not None:
-            return not same(write.stands, write.value)
+        is_overwritten = write.stands is not None and not same(write.stands, write.value)
+        if is_overwritten and shows(write, values[role], io.history(role)):
+            return True
         # A request bit may have cleared itself, so that only the mode shows it.
         return not io.stale(io.loop.block.mode_roles) and self._sight.may_have_changed_mode(write, mode)
 

@@ -26,6 +26,7 @@ class Taking:
         self._io = sight.io
         self._seen: LoopActivity | None = None  # none for a rollback, which has no time to watch first
         self._tracks_late = True
+        self._asked_at: float | None = None  # by this process
 
     async def prepare(self, seen: LoopActivity) -> None:
         sight, mode = self._sight, self._io.mode(seen.values)
@@ -95,6 +96,7 @@ class Taking:
         latest, held = self._output_to_hold(values), number(values, "manual_output")
         # A cache may show what the manual output held before, even after it has shown the new value.
         sight.note(output=latest, outputs=(*sight.manual_output.possible, held, latest))
+        self._asked_at = clock()
         return abs(latest - held)
 
     async def await_preload(self, bump: float) -> None:
@@ -105,9 +107,10 @@ class Taking:
 
     def allow_for_late_landing(self) -> None:
         """The controller goes on moving its output until an unanswered request for manual lands."""
-        sight, loaded = self._sight, _LOADED_MOVE * self._io.loop.settings.max_step
-        if sight.is_by_late_write("manual") and not self._stays_put:
-            sight.note(slack=max(sight.point.slack, loaded))
+        sight, io = self._sight, self._io
+        if self._asked_at is not None and sight.is_by_late_write("manual") and not self._stays_put:
+            move = min(_CALM_MOVE * (1 + (clock() - self._asked_at) / io.allowance.poll_time), _LOADED_MOVE)
+            sight.note(slack=max(sight.point.slack, move * io.loop.settings.max_step))
 
     async def is_taken(self) -> Sign:
         sight, io, point = self._sight, self._io, self._sight.point
@@ -119,7 +122,6 @@ class Taking:
             return not is_awaited or clock() - max([start, *history.changes]) > io.allowance.poll_time
 
         values = await io.watch_for(sight.roles, is_final)
-        self._check_guard(values)
         held = number(await io.look(["manual_output"]), "manual_output")
         stays = self._stays_put or point.mode == "manual"
         if not sight.is_own(held, 0.0 if stays else _LOADED_MOVE * io.loop.settings.max_step):
@@ -132,6 +134,7 @@ class Taking:
             sight.note(output=held, slack=0.0)
         sight.follow_from(held)
         sight.ours_at = clock()
+        self._check_guard(values)  # last, since the hand-back must know where the output stopped
         return Sign.LOOP_OURS
 
     def _check_guard(self, values: Values) -> None:
