@@ -36,6 +36,13 @@ def test_a_replay_is_exact():
     assert all(kind in first.stdout for kind in ("write ", "mode ", "journal ", "FAULT ", "log "))
 
 
+def test_the_last_message_waits_out_the_flip_of_a_mode_that_landed_late():
+    ran = simulate("--replay", "31-33-5")
+
+    assert "gateway: optimistic, test: output, found in auto | link stalls in relay" in ran.stdout
+    assert "relaytune died in the run. The loop is back in auto." in ran.stdout
+
+
 def test_without_the_restore_rules_are_broken_and_the_id_replays_that():
     chosen = ("--commands", "apply auto", "--loops", "found in auto", "test: output", "guard: none")
     ran = simulate("--faults", "10", "--no-restore", "--parts", "sweep", *chosen)

@@ -226,3 +226,25 @@ def test_a_cache_that_freezes_on_the_old_mode_does_not_leave_the_loop_in_manual(
     ended(rig)
     assert rig.loop.mode == "auto", rig.entry.message
     assert rig.seen.mode_changes[-1].output_after == pytest.approx(50, abs=0.3)
+
+
+@pytest.mark.parametrize("phase", [0.0, 0.25, 0.5])
+def test_a_request_for_manual_has_its_time_to_show_on_another_tag(behind, phase):
+    keys, plant = keys_and_plant(SITE["siemens-pidconl"])
+    rig = behind({"*": FALSE_STAMPS | {"phase": phase}}, keys, **plant)
+    rig.loop["Tune.Start"] = True
+    rig.until(lambda: rig.loop.mode == "manual")
+    rig.network.drop()
+    assert ended(rig).message.endswith("The loop is back as it was.")
+    assert rig.loop.mode == "auto"
+
+
+def test_a_taking_that_is_cut_short_hands_back_where_the_controller_stopped(behind):
+    keys, plant = keys_and_plant(SITE["schneider-pidff"])
+    rig = behind({"*": FALSE_STAMPS}, keys, **plant)
+    rig.loop["Tune.Start"] = True
+    rig.until(lambda: rig.loop.mode == "manual")
+    rig.network.drop()
+    assert (ended(rig).code, rig.loop.mode) == ("no_connection", "auto")
+    taken, handed_back = rig.seen.mode_changes
+    assert handed_back.output_before == pytest.approx(taken.output_after, abs=1e-4)

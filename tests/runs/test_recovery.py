@@ -5,6 +5,7 @@ from unittest import mock
 
 import pytest
 
+from relaytune.runs.states import AbortError
 from relaytune.store.hold_state import TuningState
 from relaytune.store.journal import Journal
 from relaytune.store.run_entry import State
@@ -167,6 +168,21 @@ def test_an_operator_who_takes_over_after_the_guard_keeps_the_loop(make_rig):
     rig.loop["Manual"] = True
     rig.start()
     assert (rig.finish().code, rig.loop.mode) == ("interrupted", "manual")
+
+
+def test_a_stop_while_the_disk_syncs_keeps_new_coefficients_from_the_plc(rig):
+    flush, served = Journal.flush, rig.service.served_loops["TIC101"]
+
+    async def stop_meanwhile(journal):
+        await flush(journal)
+        if journal.on_disk and journal.on_disk.state.tuning is TuningState.READY:
+            served.stop(AbortError("aborted", "Aborted."))
+
+    before = rig.loop["Kp"]
+    with mock.patch.object(Journal, "flush", stop_meanwhile):
+        rig.press("Start")
+        assert_restored(rig, "aborted")
+    assert all(each.value == before for each in rig.seen.writes if each.tag == "Kp")
 
 
 def test_a_full_disk_in_the_watch_brings_the_old_tuning_back(rig):

@@ -199,9 +199,12 @@ class Executor:
         return (Sign.LOOP_UNREADABLE,) if is_blind or isinstance(error, UnconfirmedError) else ()
 
     async def _who_holds(self) -> Sign:
-        if self.state.loop is LoopState.UNSURE:
-            self._taking.allow_for_late_landing()
-        return await self._back.who_holds()
+        if self.state.loop is not LoopState.UNSURE:
+            return await self._back.who_holds()
+        self._taking.allow_for_late_landing()
+        if (holder := await self._back.who_holds()) is Sign.LOOP_OURS:
+            await self._taking.note_late_stop()
+        return holder
 
     async def _which_set(self) -> Sign | None:
         """The loop is read last, as it must still be in manual at the write."""

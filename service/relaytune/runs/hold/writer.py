@@ -131,6 +131,7 @@ class Writer:
         point = self._sight.point
         if point.retunes_in_auto:
             await self._write(point.old)  # a tag that refuses writes shows it now, with no mixed set
+        self._check_stop()  # the disk may have taken its time
         self._audit("Wrote coefficients", point.new, point.old)
         await self._write(point.new)
         for role in await read_back(self._sight, point.new, self._check_stop):

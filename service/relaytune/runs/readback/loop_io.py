@@ -129,6 +129,11 @@ class LoopIo:
         """The roles of which it is not known yet whether the PLC has kept our latest write."""
         return [role for role in roles if self.stale([role]) or self.history(role).may_be_echo(clock())]
 
+    def may_show_lost_write(self) -> bool:
+        """One that got no answer may have arrived as the link came back, with no poll since."""
+        since = max(self.pending.lost_at, self.outage_ended_at)
+        return self.pending.lost_at > -math.inf and clock() - since <= self.allowance.poll_time
+
     def note_written(self, time: float, values: Values) -> None:
         for role, value in values.items():
             self.history(role).write(time, value)

@@ -50,6 +50,10 @@ class TagHistory:
         return self._writes[-1].value
 
     @property
+    def asked_at(self) -> float:
+        return self._writes[-1].time if self._writes else -math.inf
+
+    @property
     def is_behind(self) -> bool:
         """Whether it shows a value that we have since replaced."""
         return self._shown is not None and self._shown is not self._writes[-1]

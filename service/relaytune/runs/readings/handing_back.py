@@ -168,7 +168,9 @@ class HandingBack:
             return (is_readable or is_watched) and not sight.real_output.may_be_operator(now)
         if not io.shows_mode(values) or io.mode(values) == "manual":
             return "manual_output" in values  # a real output may be between two of the run's levels
-        return now - io.pending.lost_at > io.allowance.stale_time  # an unanswered request may yet show
+        # A request may yet show, and other tags may show the mode than those that ask for it.
+        asked = [io.history(role).asked_at for role in io.loop.block.request_roles]
+        return now - max([io.pending.lost_at, *asked]) > io.allowance.stale_time
 
     def _not_ours(self, values: Values, by_guard: bool = False) -> Sign:
         sight, mode = self._sight, self._io.mode(values)

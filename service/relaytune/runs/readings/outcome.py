@@ -32,7 +32,7 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
 
     def is_final(values: Values) -> bool:
         """A setpoint that has followed the PV may show that only a poll later."""
-        if io.stale(each for each in mode_roles if each in values):
+        if io.stale(each for each in mode_roles if each in values) or io.may_show_lost_write():
             return False
         if watch and role in values and same(values[role], watch.stood):
             return watch.is_fixed or clock() - watch.since > io.allowance.poll_time

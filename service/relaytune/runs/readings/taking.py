@@ -127,15 +127,29 @@ class Taking:
         if not sight.is_own(held, 0.0 if stays else _LOADED_MOVE * io.loop.settings.max_step):
             sight.note(last_mode="manual")
             raise operator_output(held)
-        if history.is_behind and not point.output_tracks:
+        self._note_stop(held)
+        sight.ours_at = clock()
+        self._check_guard(values)  # last, since the hand-back must know where the output stopped
+        return Sign.LOOP_OURS
+
+    async def note_late_stop(self) -> None:
+        """A taking that was cut short has not read where the controller left its output."""
+        sight = self._sight
+        # Once that is known there is no slack, and the output may be one of the test's.
+        if self._stays_put or sight.point.mode == "manual" or not sight.point.slack:
+            return
+        values = await self._io.glance(["manual_output"])
+        if values and sight.is_own(held := number(values, "manual_output")):
+            self._note_stop(held)
+
+    def _note_stop(self, held: float) -> None:
+        sight, point = self._sight, self._sight.point
+        if self._io.history("manual_output").is_behind and not point.output_tracks:
             held = point.output
         sight.note(outputs=(*sight.manual_output.possible, held))
         if point.swung_about is None:
             sight.note(output=held, slack=0.0)
         sight.follow_from(held)
-        sight.ours_at = clock()
-        self._check_guard(values)  # last, since the hand-back must know where the output stopped
-        return Sign.LOOP_OURS
 
     def _check_guard(self, values: Values) -> None:
         """One that trips before the loop is in manual restores nothing, and then guards nothing."""
