@@ -248,3 +248,16 @@ def test_a_taking_that_is_cut_short_hands_back_where_the_controller_stopped(behi
     assert (ended(rig).code, rig.loop.mode) == ("no_connection", "auto")
     taken, handed_back = rig.seen.mode_changes
     assert handed_back.output_before == pytest.approx(taken.output_after, abs=1e-4)
+
+
+def test_an_echo_does_not_end_a_run_in_manual_while_the_output_is_at_a_level_of_the_test(behind):
+    rig = behind({"ManualOut": {"refresh": 0.2, "echo": True}}, mode="manual")
+    under_way(rig)
+    rig.wait(0.3)
+    rig.loop.set_habits("ManualOut", refresh=1e9, phase=0, echo=True)
+    rig.loop.spoil_writes("ManualOut", "lost")
+    rig.loop["Tune.Abort"] = True
+    rig.wait(10)
+    assert rig.state is State.NEEDS_ATTENTION
+    rig.loop.heal()
+    assert (ended(rig).code, rig.loop["OUT"]) == ("aborted", rig.seen.found_output)

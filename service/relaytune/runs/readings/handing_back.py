@@ -225,9 +225,14 @@ class HandingBack:
         return True
 
     async def _is_back_in_manual(self) -> Sign:
-        io = self._io
+        sight, io = self._sight, self._io
+        levels = (*sight.point.outputs, *sight.manual_output.possible)
 
         def is_back(values: Values) -> bool:
+            """A real output at a level of the test belies the manual one, which may be an echo."""
+            if "output" in values and not self._is_back(values, "output"):
+                is_left = any(io.same_output(number(values, "output"), level) for level in levels)
+                return not is_left and self._is_back(values, "manual_output")
             return self._is_back(values, "manual_output" if "manual_output" in values else "output")
 
         def is_known(values: Values) -> bool:
