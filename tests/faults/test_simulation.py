@@ -36,11 +36,21 @@ def test_a_replay_is_exact():
     assert all(kind in first.stdout for kind in ("write ", "mode ", "journal ", "FAULT ", "log "))
 
 
-def test_the_last_message_waits_out_the_flip_of_a_mode_that_landed_late():
-    ran = simulate("--replay", "31-33-5")
+@pytest.mark.parametrize(
+    ("trial", "faults"),
+    [
+        pytest.param("31-33-5", "link stalls in relay", id="a late mode flips in the cache"),
+        pytest.param("34-319-16", "mode's read-back loses its quality", id="the guard hands back unseen"),
+        pytest.param("34-542-14", "write lands after the restore", id="a late output lands in a rollback"),
+        pytest.param("34-604-24", "power fails in watching", id="a guard left a far manual output"),
+        pytest.param("34-600-16", "operator moves the setpoint", id="a cache hides the first preload"),
+    ],
+)
+def test_a_rare_case_breaks_no_rule(trial, faults):
+    ran = simulate("--replay", trial)
 
-    assert "gateway: optimistic, test: output, found in auto | link stalls in relay" in ran.stdout
-    assert "relaytune died in the run. The loop is back in auto." in ran.stdout
+    assert faults in ran.stdout
+    assert ran.returncode == 0, ran.stdout[-500:]
 
 
 def test_without_the_restore_rules_are_broken_and_the_id_replays_that():

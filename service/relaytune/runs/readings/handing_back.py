@@ -173,12 +173,14 @@ class HandingBack:
         return now - max([io.pending.lost_at, *asked]) > io.allowance.stale_time
 
     def _not_ours(self, values: Values, by_guard: bool = False) -> Sign:
-        sight, mode = self._sight, self._io.mode(values)
+        sight, mode, by_guard = self._sight, self._io.mode(values), by_guard or bool(trip_in(values))
+        if by_guard and not self._io.shows_mode(values):
+            mode = sight.point.mode  # a tag that cannot be read speaks for no operator
         if mode == "manual" or mode != sight.point.mode:
             sight.note(last_mode=mode if self._io.shows_mode(values) else "manual")
             return Sign.LOOP_FOREIGN
         band = sight.setpoint_watch.band_so_far() if sight.setpoint_watch else None
-        self._note_left_manual(band, by_guard or bool(trip_in(values)))
+        self._note_left_manual(band, by_guard)
         return Sign.LOOP_UNDONE if sight.unkept_requests else Sign.LOOP_OLD
 
     def _note_left_manual(self, so_far: Band | None, by_guard: bool) -> None:

@@ -85,9 +85,12 @@ class Sight:
             self.note(outputs=tuple(dict.fromkeys([*known[-_LEVELS_REMEMBERED:], *possible])))
 
     def is_own(self, held: float, slack: float = 0.0) -> bool:
-        """Whether this is an output that the run has set."""
+        """Whether this is an output that the run has set, if only by a write that has landed late."""
         point, slack = self.point, max(slack, self.point.slack)
-        return any(same(held, own) or abs(held - own) <= slack for own in (point.output, *point.outputs))
+        late = (each for each in self.io.pending.writes if each.role == "manual_output")
+        return any(same(held, each.value) for each in late if not each.is_answered) or any(
+            same(held, own) or abs(held - own) <= slack for own in (point.output, *point.outputs)
+        )
 
     def see(self, time: float, values: Values) -> None:
         """Takes note of whichever signals are among the values."""

@@ -89,7 +89,7 @@ class Taking:
         return Sign.LOOP_OLD
 
     async def note_latest_output(self) -> float:
-        """Returns how far that is from what the manual output holds."""
+        """Returns how far that is from what the manual output may hold."""
         sight = self._sight
         values = await self.look_in(sight.point.mode)
         self._check_guard(values)
@@ -97,12 +97,12 @@ class Taking:
         # A cache may show what the manual output held before, even after it has shown the new value.
         sight.note(output=latest, outputs=(*sight.manual_output.possible, held, latest))
         self._asked_at = clock()
-        return abs(latest - held)
+        return max(abs(latest - each) for each in sight.point.outputs)
 
     async def await_preload(self, bump: float) -> None:
-        """A gateway may let the request for manual overtake it. A loop that swings cannot wait for that."""
-        io, point = self._io, self._sight.point
-        if bump > _LARGEST_BUMP * io.loop.settings.max_step and self._stays_put and point.swung_about is None:
+        """A gateway may let the request for manual overtake it. A swing is worse than a small bump."""
+        io, share = self._io, _LARGEST_BUMP if self._sight.point.swung_about is None else 1.0
+        if bump > share * io.loop.settings.max_step and self._stays_put:
             await io.watch_for(["manual_output"], lambda shown: not io.stale(shown), io.allowance.poll_time)
 
     def allow_for_late_landing(self) -> None:
