@@ -44,6 +44,7 @@ def test_a_replay_is_exact():
         pytest.param("34-542-14", "write lands after the restore", id="a late output lands in a rollback"),
         pytest.param("34-604-24", "power fails in watching", id="a guard left a far manual output"),
         pytest.param("34-600-16", "operator moves the setpoint", id="a cache hides the first preload"),
+        pytest.param("35-447-17", "link stalls in undo", id="a stalled mode lands before the old set"),
     ],
 )
 def test_a_rare_case_breaks_no_rule(trial, faults):

@@ -164,6 +164,9 @@ class HandingBack:
         if io.stale(role for role in io.loop.block.mode_roles if role in values):
             return False
         if self.is_ours(values):
+            unseen = {each.role for each in io.pending.writes if not each.has_landed}
+            if io.may_show_lost_write() and unseen.intersection(io.loop.block.request_roles):
+                return False
             is_readable = io.shows_mode(values) and "manual_output" in values
             return (is_readable or is_watched) and not sight.real_output.may_be_operator(now)
         if not io.shows_mode(values) or io.mode(values) == "manual":
