@@ -45,6 +45,7 @@ def test_a_replay_is_exact():
         pytest.param("34-604-24", "power fails in watching", id="a guard left a far manual output"),
         pytest.param("34-600-16", "operator moves the setpoint", id="a cache hides the first preload"),
         pytest.param("35-447-17", "link stalls in undo", id="a stalled mode lands before the old set"),
+        pytest.param("35-86-15", "power fails in restoring", id="a tracked setpoint outlasts the power"),
     ],
 )
 def test_a_rare_case_breaks_no_rule(trial, faults):

@@ -76,11 +76,8 @@ class Executor:
         await self.advance(Cue.TAKE)
 
     async def move(self, values: Values) -> None:
-        """Waits only briefly for a slow disk: a late relay does more harm than the gap that it closes."""
         self.save()
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(self.io.loop.settings.scan / 2):
-                await self._journal.flush()
+        await self._flush_briefly()
         self._writer.next_move = values
         await self.advance(Cue.MOVE)
 
@@ -163,11 +160,20 @@ class Executor:
         if DURABLE & set(state) - set(before):
             with self._unless_going_back():
                 await self._journal.flush()
+        elif Action.ASK_MODE in actions and self.sight.point.setpoint_node:  # where it has tracked to
+            with self._unless_going_back():
+                await self._flush_briefly()
         self._audit(before.loop)
         if (guard := self.io.loop.settings.guard) and not self._heart:
             self._heart = start_unattended(keep_beating(self.sight, guard.timeout))
         for action in actions:
             await getattr(self._writer, action.name.lower())()
+
+    async def _flush_briefly(self) -> None:
+        """On a slow disk, a late relay or hand-back does more harm than the gap that the wait closes."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(self.io.loop.settings.scan / 2):
+                await self._journal.flush()
 
     def _save(self, state: HoldState) -> None:
         """The state changes in memory only once it is on disk, so that no write is ahead of the journal."""
