@@ -46,6 +46,8 @@ def test_a_replay_is_exact():
         pytest.param("34-600-16", "operator moves the setpoint", id="a cache hides the first preload"),
         pytest.param("35-447-17", "link stalls in undo", id="a stalled mode lands before the old set"),
         pytest.param("35-86-15", "power fails in restoring", id="a tracked setpoint outlasts the power"),
+        pytest.param("35-392-21", "cache freezes in writing", id="a frozen cache hides a commit"),
+        pytest.param("35-403-25", "write refused for long", id="a cache hides the last move in manual"),
     ],
 )
 def test_a_rare_case_breaks_no_rule(trial, faults):

@@ -172,12 +172,15 @@ class Writer:
     async def _put_in_force(self, in_force_at: int | None) -> None:
         """`in_force_at` is a commit count under which a block that stages them runs them already."""
         io = self._io
-        if (count := await commit_count(io)) is not None and count != in_force_at:
+        if (count := await commit_count(io)) is not None and (history := io.history("commit")).is_behind:
+            count = int(number({"commit": history.asked}, "commit"))  # a cache may hide that it was taken
+        if count is not None and count != in_force_at:
             await self._write({"commit": (count := next_count(count))})
             answer = await io.wait_for(
-                ["commit_ack"], lambda values: abs(number(values, "commit_ack")) == count
+                ["commit", "commit_ack"], lambda values: abs(number(values, "commit_ack")) == count
             )
-            if answer["commit_ack"] != count:
+            # If neither count shows, the block has taken both or none.
+            if answer["commit_ack"] != count and answer["commit"] != in_force_at:
                 verb = "rejected" if answer["commit_ack"] == -count else "did not acknowledge"
                 raise AbortError(
                     "commit_failed", f"The block {verb} the coefficients ({io.name('commit_ack')})."

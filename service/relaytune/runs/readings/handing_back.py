@@ -243,7 +243,7 @@ class HandingBack:
         def is_known(values: Values) -> bool:
             # An output that is back may be only a cache that has yet to show the last move.
             is_borne_out = self._is_back(values, "output") and not io.output_is_written
-            is_sure = is_borne_out or not io.unconfirmed(["manual_output"])
+            is_sure = not (io.stale if is_borne_out else io.unconfirmed)(["manual_output"])
             return not self.is_ours(values) or (is_back(values) and is_sure) or not _OUTPUTS & values.keys()
 
         values = await io.watch_for(self._roles, is_known)
