@@ -41,8 +41,9 @@ def true_cause(abort: AbortError, outcome: Outcome | None) -> AbortError:
     """What the last readings showed, where the first sign of it was only a part."""
     if outcome is None or abort.code in (NO_CONNECTION, interrupted().code):
         return abort
-    if isinstance(abort, SetpointTrackingError) and outcome.setpoint_left:
-        return SetpointTrackingError(*outcome.setpoint_left)
+    stood, now = outcome.setpoint_left or (None, None)
+    if isinstance(abort, SetpointTrackingError) and stood is not None and now is not None:
+        return SetpointTrackingError(stood, now)
     return outcome.true_cause or abort
 
 
@@ -92,6 +93,8 @@ def with_setpoint_left(message: str, outcome: Outcome | None) -> str:
     if outcome is None or outcome.setpoint_left is None:
         return message
     stood, now = outcome.setpoint_left
+    if now is None:
+        return f"{message} Check the setpoint, which was {stood:.6g}."
     advice = (
         "" if outcome.point.setpoint_node else " If it follows the PV in manual, set setpoint_tracks = true."
     )

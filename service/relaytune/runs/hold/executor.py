@@ -15,6 +15,7 @@ from relaytune.runs.hold.writer import NO_PV_LIMITS, Writer
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings import coefficients, setpoint
 from relaytune.runs.readings.handing_back import HandingBack, UnconfirmedError
+from relaytune.runs.readings.holder import Holder
 from relaytune.runs.readings.late_writes import LateWrites
 from relaytune.runs.readings.loop_activity import LoopActivity
 from relaytune.runs.readings.operator_priority import SetpointTakenError, TakenOverError
@@ -40,7 +41,8 @@ class Executor:
         self.io, self.run_log = io, run_log
         self.sight = sight = Sight(io, RestorePoint(run=0, nodes=io.loop.tag_map.driven_nodes))
         self._journal, self._stop = journal, stop
-        self._taking, self._back, self._late = Taking(sight), HandingBack(sight), LateWrites(sight)
+        self._taking, self._holder, self._late = Taking(sight), Holder(sight), LateWrites(sight)
+        self._back = HandingBack(sight, self._holder)
         self._writer = Writer(sight, self._taking, self._late, run_log, self.save, stop.check)
         self._is_going_back = False  # then a disk that fails holds nothing up
         self._heart: asyncio.Future[None] | None = None
@@ -52,7 +54,7 @@ class Executor:
             Question.IS_OUTPUT_BACK: self._back.is_output_back,
             Question.IS_RUNNING: self._back.is_running,
             Question.IS_READABLE: self._back.is_readable,
-            Question.WHO_TOOK_IT: self._back.who_took_it,
+            Question.WHO_TOOK_IT: self._holder.who_took_it,
             Question.MAY_WRITE: partial(coefficients.may_write, sight),
             Question.WHICH_SET: self._which_set,
             Question.HOW_TO_ROLL_BACK: self._how_to_roll_back,
@@ -126,7 +128,7 @@ class Executor:
     async def read_outcome(self) -> Outcome | None:
         if not self.is_open:
             return None
-        return await read_outcome(self.sight, self._back.output_was_back, self._back.true_cause)
+        return await read_outcome(self.sight, self._back.output_was_back, self._holder.true_cause)
 
     def save(self) -> None:
         """Brings the journal up to what has been noted."""
@@ -206,9 +208,9 @@ class Executor:
 
     async def _who_holds(self) -> Sign:
         if self.state.loop is not LoopState.UNSURE:
-            return await self._back.who_holds()
+            return await self._holder.who_holds()
         self._taking.allow_for_late_landing()
-        if (holder := await self._back.who_holds()) is Sign.LOOP_OURS:
+        if (holder := await self._holder.who_holds()) is Sign.LOOP_OURS:
             await self._taking.note_late_stop()
         return holder
 
@@ -221,7 +223,7 @@ class Executor:
             self.run_log.alarm("Held in manual while coefficients that got no answer may still land.")
         else:
             sign = await coefficients.which_set(self.sight)
-        holder = await self._back.is_still_ours()
+        holder = await self._holder.is_still_ours()
         return sign if holder is Sign.LOOP_OURS else holder
 
     async def _how_to_roll_back(self) -> Sign:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Callable
+from typing import cast
 
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.opcua.connection import LinkLostError
@@ -97,9 +98,13 @@ class Writer:
         back = {"manual_output": sight.point.output}
         sight.ask(sight.point.output)
         # The mode goes back all the same: also without a disk, where the output is not the journal's.
-        if not io.access.guard.objection(back) and await self._offer(back):
+        if io.access.guard.objection(back):
+            return
+        if refusals := await self._offer(back):
             await io.let_block_run()
-            await self._offer(back)
+            refusals = await self._offer(back)
+        if not refusals:
+            sight.note_output_replaced()
 
     async def ask_mode(self) -> None:
         if (mode := self._sight.point.mode) and mode != "manual":
@@ -173,15 +178,16 @@ class Writer:
         """`in_force_at` is a commit count under which a block that stages them runs them already."""
         io = self._io
         if (count := await commit_count(io)) is not None and (history := io.history("commit")).is_behind:
-            count = int(number({"commit": history.asked}, "commit"))  # a cache may hide that it was taken
+            count = cast(int, history.asked)  # a cache may hide that it was taken
         if count is not None and count != in_force_at:
             await self._write({"commit": (count := next_count(count))})
             answer = await io.wait_for(
                 ["commit", "commit_ack"], lambda values: abs(number(values, "commit_ack")) == count
             )
+            is_rejected = answer["commit_ack"] == -count
             # If neither count shows, the block has taken both or none.
-            if answer["commit_ack"] != count and answer["commit"] != in_force_at:
-                verb = "rejected" if answer["commit_ack"] == -count else "did not acknowledge"
+            if is_rejected or (answer["commit_ack"] != count and answer["commit"] != in_force_at):
+                verb = "rejected" if is_rejected else "did not acknowledge"
                 raise AbortError(
                     "commit_failed", f"The block {verb} the coefficients ({io.name('commit_ack')})."
                 )

@@ -57,7 +57,12 @@ class NetworkDriver:
         return self._sight.may_move(time)
 
     async def rest(self) -> None:
-        await set_output(self._hold, self._sight.point.output)
+        """Returns once that shows. No tuning is tried on a loop that is stuck at a level of the relay."""
+        sight = self._sight
+        await set_output(self._hold, sight.point.output)
+        values = await sight.io.watch_for(sight.roles, lambda _: not sight.io.stale(["manual_output"]))
+        if values.keys() >= set(sight.roles):
+            sight.supervise(clock(), values)
 
     def record(self) -> Record:
         surplus = surplus_delay(self._sight.io, self._sight.real_output)
@@ -100,7 +105,7 @@ class PlcDriver(NetworkDriver):
         return [*super().roles, "guard_relay_on", "guard_switch_age"]
 
     async def rest(self) -> None:
-        await self._hold.move({"guard_relay_on": False})
+        await self._stop_relay(clock())
         await super().rest()
 
     def _follow(self, sample: Sample) -> None:
@@ -142,7 +147,8 @@ class PlcDriver(NetworkDriver):
         sight, relay = self._sight, self.experiment.relay
         if relay is None or not self.experiment.plc_relay:
             if self._settings:
-                await self._take_over(time, output)
+                await self._stop_relay(time)
+                await set_output(self._hold, output)
             return await super()._drive(time, output)
         above, below = self._as_held(relay.above), self._as_held(relay.below)
         settings = {
@@ -163,9 +169,8 @@ class PlcDriver(NetworkDriver):
             await self._hold.move(settings | {"guard_relay_on": True})
         return None
 
-    async def _take_over(self, time: float, output: float) -> None:
+    async def _stop_relay(self, time: float) -> None:
         sight, self._settings = self._sight, None
         await self._hold.move({"guard_relay_on": False})
         for level in sight.other_levels:  # any of them may yet show
             sight.io.history("manual_output").write(time, level)
-        await set_output(self._hold, output)

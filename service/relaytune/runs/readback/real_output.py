@@ -7,7 +7,7 @@ from itertools import pairwise
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.states import AbortError
 
-_FOLLOWING = 0.1  # of max_step: how far the real output may stay from the one that was asked
+FOLLOWING = 0.1  # of max_step: how far the real output may stay from the one that was asked
 LATE = 1.5  # scans for which a move may go unseen where there is no cache
 KEPT_AFTER = 2.5  # scans, in which a program would have rounded or limited a value
 _FEW_MOVES = 5  # to tell that it is prompt: any one may have come just before a poll
@@ -126,7 +126,7 @@ class RealOutput:
 
     @property
     def _slack(self) -> float:
-        return max(_FOLLOWING * self._io.loop.settings.max_step, self._io.output_precision)
+        return max(FOLLOWING * self._io.loop.settings.max_step, self._io.output_precision)
 
     def _is_at(self, output: float, levels: Collection[float]) -> bool:
         return any(self._io.same_output(output, level) for level in levels)

@@ -58,6 +58,10 @@ class TagHistory:
         """Whether it shows a value that we have since replaced."""
         return self._shown is not None and self._shown is not self._writes[-1]
 
+    @property
+    def has_shown_latest(self) -> bool:
+        return bool(self._writes) and self._writes[-1].last_shown > -math.inf
+
     def may_be_stale(self, time: float) -> bool:
         return self.is_behind and time - self._writes[-1].time <= self.allowance.patience
 

@@ -61,9 +61,10 @@ class LateWrites:
 
     def _see(self, values: Values) -> None:
         """An operator may change the mode or the setpoint meanwhile."""
-        io, seen = self._io, self._setpoints
-        if io.mode(values) and not io.stale(io.loop.block.mode_roles):
-            self._sight.note_mode(io.mode(values))
+        io, seen, mode = self._io, self._setpoints, self._io.mode(values)
+        if not mode or io.stale(io.loop.block.mode_roles):
+            return  # a late request for manual may have landed, and the setpoint be following the PV
+        self._sight.note_mode(mode)
         if INPUT in values and not io.stale([INPUT]):
             seen.append((clock(), number(values, INPUT)))
         while len(seen) > 1 and seen[1][0] < clock() - io.allowance.stale_time:

@@ -22,7 +22,7 @@ class Outcome:
     holds_other_set: bool  # than the one that the run has left
     output_was_back: bool | None  # as the run asked for the mode; None if it did not
     setpoint_is_back: bool  # or is a master's
-    setpoint_left: tuple[float, float] | None  # where it stood, and where the run may have left it
+    setpoint_left: tuple[float, float | None] | None  # where it stood, and where the run may have left it
     true_cause: AbortError | None
 
 
@@ -46,10 +46,12 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
             io.stale(["manual_output"])
         )
     left = None
-    if watch and found is not None and role in values and not same(values[role], found):
+    if watch and found is not None and not same(values.get(role), found):
         # A setpoint that has tracked cannot always be told from an operator's, least of all after an outage.
-        held, was_unwatched = number(values, role), point.mode and io.outage_ended_at > watch.since
-        if point.is_own_setpoint(held) or watch.follows or point.setpoint_follows or was_unwatched:
+        held = number(values, role) if role in values else None
+        was_unwatched = point.mode and io.outage_ended_at > watch.since
+        may_have_followed = watch.follows or point.setpoint_follows or was_unwatched
+        if may_have_followed or (held is not None and point.is_own_setpoint(held)):
             left = found, held
     return Outcome(
         point,

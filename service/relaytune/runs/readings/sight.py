@@ -1,6 +1,7 @@
 """What a run knows of a loop in its hands: the restore point, and who has moved the output."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 from relaytune.plc.blocks.block import Mode
@@ -12,7 +13,6 @@ from relaytune.runs.readback.written_level import WrittenLevel
 from relaytune.runs.readings.operator_priority import operator_mode, operator_output
 from relaytune.runs.readings.setpoint_watch import SetpointWatch
 from relaytune.runs.states import AbortError
-from relaytune.store.hold_state import LoopState
 from relaytune.store.restore_point import ANY_DISTANCE, PendingWrite, RestorePoint
 from relaytune.support.clock import clock
 
@@ -39,7 +39,10 @@ class Sight:
         self.setpoint_watch: SetpointWatch | None = None  # none for a setpoint that a master drives
         self.other_levels: tuple[float, ...] = ()  # that the PLC, or an earlier process, may set for the run
         self.ours_at = -math.inf  # when the loop was last known to be the run's
+        self.mode_asked_at = -math.inf  # at the latest hand-back
         self.strayed_at: float | None = None  # the real output, as of the test's last scan
+        self.controller_outputs: Collection[float] = ()  # the latest, from before the loop is taken
+        self.controller_shows_until = -math.inf  # a cache may bring its last output, which was never read
         self._written_at = -math.inf
 
     def note(self, **facts: Any) -> None:
@@ -56,6 +59,11 @@ class Sight:
         """The mode's roles that show what a write of ours replaced. The PLC or a cache may be why."""
         return [role for role in self.io.loop.block.mode_roles if self.io.history(role).is_behind]
 
+    @property
+    def was_out_of_sight(self) -> bool:
+        """Since it was last known to be the run's."""
+        return self.io.outage_ended_at > self.ours_at
+
     def inherit(self, point: RestorePoint) -> None:
         """Takes on what an earlier process left. Its last write may have got no answer."""
         io, self.point = self.io, point
@@ -65,6 +73,8 @@ class Sight:
         io.block_period, self.other_levels = point.block_period, point.outputs
         io.pending.writes, io.pending.lost_at = point.pending, clock()
         self.follow_from(point.output)
+        if point.swung_about is not None:
+            self.controller_shows_until = clock() + io.allowance.stale_time
         if point.setpoint is not None:
             self.setpoint_watch = SetpointWatch(io, point.setpoint, clock())
 
@@ -77,6 +87,12 @@ class Sight:
     def ask(self, output: float) -> None:
         self._written_at = clock()
         self.real_output.ask(clock(), output)
+
+    def note_output_replaced(self) -> None:
+        """Wherever the controller left it, the server has now taken ours."""
+        if self.point.slack == ANY_DISTANCE:
+            self.note(slack=0.0)
+            self.controller_shows_until = clock() + self.io.allowance.stale_time
 
     def expect(self, *outputs: float) -> None:
         """Notes outputs as the run's own, lest a crash make them an operator's."""
@@ -92,6 +108,9 @@ class Sight:
             same(held, own) or abs(held - own) <= slack for own in (point.output, *point.outputs)
         )
 
+    def is_back(self, values: Values, role: str) -> bool:
+        return role in values and self.io.same_output(number(values, role), self.point.output)
+
     def see(self, time: float, values: Values) -> None:
         """Takes note of whichever signals are among the values."""
         if "output" in values:
@@ -99,9 +118,9 @@ class Sight:
             self.real_output.see(time, number(values, "output"), own)
         if self.setpoint_watch:
             self.setpoint_watch.see(time, values)
-        if self.point.slack == ANY_DISTANCE and self._shows_output_back(values):
-            self.note(slack=0.0)
-        if trip_in(values) and not self.point.trip_seen and self.io.outage_ended_at <= self.ours_at:
+        if "manual_output" in values and self._may_be_controllers(time):
+            self.expect(number(values, "manual_output"))
+        if trip_in(values) and not self.point.trip_seen and not self.was_out_of_sight:
             self.note(trip_seen=True)
 
     def supervise(self, time: float, values: Values) -> None:
@@ -154,11 +173,11 @@ class Sight:
             step.get(write.role) == write.value for step in others
         )
 
-    def _shows_output_back(self, values: Values) -> bool:
-        """From then on, no value of the controller's can still come out of a cache."""
-        is_back = same(values.get("manual_output"), self.point.output)
-        is_due = self.point.state.loop is LoopState.OUTPUT_BACK
-        return is_due and is_back and not self.io.unconfirmed(["manual_output"])
+    def _may_be_controllers(self, time: float) -> bool:
+        """What shows ahead of our own output. It would stay, if the PLC ignored ours."""
+        has_shown = self.io.history("manual_output").has_shown_latest
+        is_watched = not self.was_out_of_sight and self.ours_at > self.io.pending.lost_at
+        return time < self.controller_shows_until and is_watched and not has_shown
 
     def _check_manual_output(self, time: float, held: float) -> None:
         io, manual_output = self.io, self.manual_output

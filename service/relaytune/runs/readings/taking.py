@@ -3,7 +3,7 @@
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import Values, number, same
 from relaytune.runs.readback.written_level import rounding_steps
-from relaytune.runs.readings.loop_activity import LoopActivity
+from relaytune.runs.readings.loop_activity import MANY_OUTPUTS, LoopActivity
 from relaytune.runs.readings.operator_priority import operator_output
 from relaytune.runs.readings.setpoint_watch import SetpointWatch
 from relaytune.runs.readings.sight import Sight, trip_in
@@ -18,6 +18,7 @@ _LARGEST_BUMP = 0.05
 # How far a calm controller may move its output while it is being taken: by itself, and under a sudden load.
 # After an outage an operator is likelier than a load, unless the request may have landed late.
 _CALM_MOVE, _LOADED_MOVE = 0.075, 0.5
+_RESTLESS_MOVE = 1.5  # times the range of its latest outputs, which any other may add to that
 
 
 class Taking:
@@ -34,6 +35,7 @@ class Taking:
         stood = None if seen.follows_master else number(seen.values, "setpoint")
         sight.note(output_tracks=seen.tracks, setpoint_found=stood, setpoints=(), setpoint_slack=0.0)
         self._seen, self._tracks_late = seen, seen.tracks is not False and seen.tracks_late
+        sight.controller_outputs = seen.outputs
         self._note_way_back(values, stood)
         if sight.setpoint_watch:  # the PV may fail before the first scan, and the setpoint will have followed
             sight.setpoint_watch.see(clock(), seen.values)
@@ -128,7 +130,7 @@ class Taking:
             sight.note(last_mode="manual")
             raise operator_output(held)
         self._note_stop(held)
-        sight.ours_at = clock()
+        sight.ours_at, sight.controller_outputs = clock(), ()
         self._check_guard(values)  # last, since the hand-back must know where the output stopped
         return Sign.LOOP_OURS
 
@@ -148,7 +150,9 @@ class Taking:
             held = point.output
         sight.note(outputs=(*sight.manual_output.possible, held))
         if point.swung_about is None:
-            sight.note(output=held, slack=0.0)
+            sight.note(output=held)
+        if point.swung_about is None or not self._tracks_late:
+            sight.note(slack=0.0)
         sight.follow_from(held)
 
     def _check_guard(self, values: Values) -> None:
@@ -180,10 +184,14 @@ class Taking:
 
     def _slack(self) -> float:
         """How far the manual output may move by itself before the loop is in manual."""
-        settings, seen = self._io.loop.settings, self._seen
+        settings, seen, outputs = self._io.loop.settings, self._seen, self._sight.controller_outputs
         low, high = settings.output_range
         if self._stays_put:
             return 0.51 * max(rounding_steps(settings.max_step), default=0.0)
-        if seen and seen.calm and low < seen.outputs[-1] < high:
-            return _CALM_MOVE * settings.max_step
-        return ANY_DISTANCE
+        is_calm = seen is not None and seen.calm
+        is_known = (is_calm or len(outputs) >= MANY_OUTPUTS) and low < min(outputs) <= max(outputs) < high
+        if not is_known or self._sight.point.swung_about is not None:
+            return ANY_DISTANCE
+        return _CALM_MOVE * settings.max_step + (
+            0.0 if is_calm else _RESTLESS_MOVE * (max(outputs) - min(outputs))
+        )

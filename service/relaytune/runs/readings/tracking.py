@@ -1,0 +1,50 @@
+"""Notes where a setpoint that follows the PV is left, as its loop leaves manual."""
+
+from relaytune.plc.values import Values, number
+from relaytune.runs.readings.setpoint_watch import Band
+from relaytune.runs.readings.sight import Sight
+from relaytune.support.clock import clock
+
+
+def band_so_far(sight: Sight) -> Band | None:
+    return sight.setpoint_watch.band_so_far() if sight.setpoint_watch else None
+
+
+def note_leaving_manual(sight: Sight) -> None:
+    """By the run's request, or by the guard block."""
+    if watch := sight.setpoint_watch:
+        _note(sight, watch.band_ahead(sight.point.setpoint_follows))
+
+
+def note_left_manual(sight: Sight, so_far: Band | None, by_guard: bool) -> None:
+    """An operator who has changed the mode may have set a setpoint too, so only the PV so far counts."""
+    # After our own request the band is noted already, and an earlier process's PV is unknown.
+    if sight.ours_at <= sight.mode_asked_at:
+        return
+    if by_guard:
+        note_leaving_manual(sight)
+    else:
+        _note(sight, so_far)
+
+
+async def follow_setpoint(sight: Sight, values: Values) -> None:
+    """It is left where the PV was at the change of mode, which a cache shows only later."""
+    io, watch = sight.io, sight.setpoint_watch
+    if not (watch and sight.point.setpoint_node):
+        return
+
+    def is_known(values: Values) -> bool:
+        if watch.is_fixed or "setpoint" not in values or sight.was_out_of_sight:
+            return True
+        watch.see(clock(), values)
+        if not sight.point.is_own_setpoint(number(values, "setpoint")):
+            _note(sight, watch.band_of_pv())
+        return sight.point.is_own_setpoint(number(values, "setpoint"))
+
+    if not is_known(values):
+        await io.watch_for(["pv", "setpoint"], is_known, io.allowance.poll_time)
+
+
+def _note(sight: Sight, band: Band | None) -> None:
+    if band:
+        sight.note(setpoints=band[:1], setpoint_slack=band[1])
