@@ -13,13 +13,14 @@ _BEGINNING = ("Tune.Start", "Tune.Accept", "Tune.Undo")
 _LEAST_WATCH = 0.8  # of the true length: the service only estimates the period
 
 
+def closing_messages(case: Case) -> list[str]:
+    """Of each press. They are from the log, since the HMI has room for only their start."""
+    log, name = case.site.service.log[case.first_log_line :], case.setup.name
+    return [line["event"] for line in log if line.get("loop") == name and line.get("state") in _ENDS]
+
+
 def final_message(case: Case) -> str:
-    """From the log, since the HMI has room for only its start."""
-    log = case.site.service.log[case.first_log_line :]
-    ends = (
-        line for line in reversed(log) if line.get("loop") == case.setup.name and line.get("state") in _ENDS
-    )
-    return next((line["event"] for line in ends), "")
+    return next(reversed(closing_messages(case)), "")
 
 
 def of_final_message(case: Case) -> Iterator[Violation]:

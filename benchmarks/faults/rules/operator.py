@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
     CROSSED,
+    DEATHS,
     DELAYS,
     GUARD_OVERRODE,
     HIDDEN,
@@ -118,8 +119,9 @@ def _undid_a_hand_back(case: Case, takeover: Takeover) -> bool:
         return False
     closed, shown = changes[-1], case.setup.vendor.shown
     was_seen = any(
-        each.tag in shown and not each.fault and closed.time <= each.polled_at <= takeover.time
+        not each.fault and each.value == takeover.before[each.tag] and closed.time <= each.polled_at
         for each in witness.requests[: takeover.request]
+        if each.tag in shown
     )
     output = takeover.tags[case.loop.block.manual_output_tag]
     return not was_seen and abs(output - closed.output_before) <= _SMALL_CHANGE
@@ -142,7 +144,8 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     has_asked = any(
         each.is_write and each.tag in case.setup.vendor.requests and each.time > closed for each in heard
     )
-    is_away = any(start <= takeover.time < end for start, end in witness.silences())
+    # It cannot know whether its request had left it, until a cache has had its time to show that.
+    is_away = any(start <= takeover.time < end + _CACHE_RULED_OUT for start, end in witness.silences())
     swing = [scan.output for scan in running if scan.time > stopped - _SWING_TIME]
     asks = [each.time for each in heard if each.is_write and each.tag in case.setup.vendor.requests]
     is_unanswered = any(
@@ -180,4 +183,15 @@ def _fell_in_a_read_back(case: Case, takeover: Takeover) -> bool:
         and each.time > write.time + _CACHE_RULED_OUT
         and each.value == write.value
     }
+    if not sent:
+        return bool(takeover.tags.keys() & case.tuning.keys()) and _may_have_written(case, takeover)
     return bool(takeover.tags.keys() & sent.keys()) and held != sent.keys()
+
+
+def _may_have_written(case: Case, takeover: Takeover) -> bool:
+    """A service that died as its write was due, or got no answer, cannot know that nothing arrived."""
+    log = case.site.service.log[case.first_log_line :]
+    return any("coefficients that got no answer" in line["event"] for line in log) or any(
+        each.fault in DEATHS and each.phase in ("taking", "computing") and each.time <= takeover.time
+        for each in case.strikes
+    )

@@ -9,6 +9,7 @@ from benchmarks.faults.rules.message import final_message
 from benchmarks.faults.rules.names import (
     BOUNDS,
     BUMP,
+    LATE_WRITE,
     RECENTRED,
     Violation,
 )
@@ -70,7 +71,7 @@ def _stood_at(case: Case, before: Scan, taken: Scan, swings: bool) -> float:
     if (swings or is_forced) and abs(taken.output - case.witness.found_output) <= MAX_STEP:
         case.excused.add(RECENTRED)
         return taken.output
-    return _last_told(case, taken.time)
+    return _last_told(case, taken)
 
 
 def _has_swung(case: Case, since: float) -> bool:
@@ -88,17 +89,18 @@ def _rollback_time(case: Case) -> float:
     return math.inf if survived else next(on_trial, math.inf)
 
 
-def _last_told(case: Case, taken: float) -> float:
+def _last_told(case: Case, taken: Scan) -> float:
     """The freshest output that the service had read when it asked for manual. No client can do better."""
-    told = asked_at = case.witness.found_output
-    for request in case.witness.requests:
-        if request.time >= taken:
-            break
-        if request.tag == case.loop.block.output_tag and not request.is_write:
-            told = request.value
-        elif request.is_write and request.tag == case.setup.vendor.requests[0]:
-            asked_at = told
-    return asked_at
+    witness = case.witness
+    asks = [each.time for each in witness.written(case.setup.vendor.requests[0]) if each.time < taken.time]
+    held_back = [each.time for each in case.strikes if each.fault == LATE_WRITE and each.time < taken.time]
+    reads = witness.reads(case.loop.block.output_tag)
+
+    def told_by(time: float) -> float:
+        return next((each.value for each in reversed(reads) if each.time <= time), witness.found_output)
+
+    told = [told_by(sent) for sent in (*asks[-1:], *held_back)]
+    return min(told, key=lambda output: abs(output - taken.output), default=witness.found_output)
 
 
 def _output_was_spoiled(case: Case) -> bool:

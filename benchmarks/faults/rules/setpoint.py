@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
-from benchmarks.faults.rules.message import final_message
+from benchmarks.faults.rules.message import closing_messages
 from benchmarks.faults.rules.names import (
     BOUNDS,
     MODE,
@@ -14,6 +14,7 @@ from benchmarks.faults.rules.names import (
     Violation,
 )
 from benchmarks.faults.setups import (
+    MAX_DEVIATION,
     MAX_STEP,
     RESPONSE_TIME,
     SAME_SETPOINT,
@@ -25,7 +26,7 @@ from benchmarks.faults.witness import COMPUTING
 def of_setpoint(case: Case) -> Iterator[Violation]:
     loop, witness, takeover, tracks = case.loop, case.witness, case.takeover, case.setup.setpoint_tracks
     tag = witness.setpoint_tag
-    written, room = witness.written(tag), case.setup.pv_bounds
+    written, room = witness.written(tag), _room(case)
     if written and not tracks and case.setup.test == "output":
         yield SETPOINT, f"{tag} was written at {written[0].time:.2f} s"
     # A rollback puts back the setpoint that it found, wherever that had tracked to.
@@ -34,7 +35,8 @@ def of_setpoint(case: Case) -> Iterator[Violation]:
         for scan, after in itertools.pairwise(witness.scans)
         if scan.mode != after.mode == "manual"
     }
-    if far := [each for each in written if not room[0] <= each.value <= room[1] and each.value not in found]:
+    far = [each for each in written if not room[0] <= each.value <= room[1]]
+    if far := [each for each in far if all(abs(each.value - held) > SAME_SETPOINT for held in found)]:
         yield SETPOINT, f"{far[0].value:.6g} was written at {far[0].time:.2f} s, past the PV's limit"
     theirs = takeover and (tag in takeover.tags or (tracks and takeover.mode))
     follows = case.setup.master or (tracks and case.found_mode == "manual")
@@ -43,6 +45,15 @@ def of_setpoint(case: Case) -> Iterator[Violation]:
             case.excused.add(TRACKED)
         else:
             yield SETPOINT, f"left at {loop[tag]:.6g}, found at {witness.found_setpoint:.6g}"
+
+
+def _room(case: Case) -> tuple[float, float]:
+    """`max_deviation` counts from the setpoint that the run finds, which an operator may have just set."""
+    witness, takeover, (low, high) = case.witness, case.takeover, case.setup.pv_bounds
+    if not takeover or any(each.acts_on_loop for each in witness.requests[: takeover.request]):
+        return low, high
+    stood = takeover.tags.get(witness.setpoint_tag, witness.found_setpoint)
+    return (low, high) if case.setup.cramped else (stood - MAX_DEVIATION, stood + MAX_DEVIATION)
 
 
 def _tracked_unseen(case: Case) -> bool:
@@ -56,7 +67,7 @@ def _tracked_unseen(case: Case) -> bool:
     was_away = any(
         start - RESPONSE_TIME < time < end + landing for time in closings for start, end in witness.silences()
     )
-    was_told = f"was {witness.found_setpoint:g}" in final_message(case)
+    was_told = any(f"was {witness.found_setpoint:g}" in each for each in closing_messages(case))
     return case.setup.setpoint_tracks and was_away and was_told
 
 

@@ -53,11 +53,14 @@ class VirtualHost(Host):
         return self._life is not None and not self._life.process.is_dead
 
     async def start(self) -> None:
+        """Again and again, as a container is, for as long as a rival has the state folder."""
         await asyncio.sleep(_START_TIME)
         if not self.running:
             self._life = self._launch()
         life = self._life
         await until(lambda: life.serving or life.process.is_dead, "the service to start")
+        if "another relaytune" in life.error:
+            await self.start()
 
     async def stop(self, number: signal.Signals = signal.SIGKILL) -> int:
         life = self._life
