@@ -148,6 +148,10 @@ class Case:
     def strike(self) -> Strike | None:
         return self.strikes[0] if self.strikes else None
 
+    def has_logged(self, words: str) -> bool:
+        log = self.site.service.log[self.first_log_line :]
+        return any(words in line["event"] and line.get("loop") == self.setup.name for line in log)
+
     def note_strike(self, fault: str) -> None:
         witness = self.witness
         self.strikes.append(

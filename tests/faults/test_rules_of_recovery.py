@@ -158,6 +158,54 @@ def test_a_return_to_manual_may_be_overridden_only_if_automatic_was_never_read(c
     assert (client.end(), client.case.excused) == (broken, excused)
 
 
+@pytest.mark.parametrize(
+    ("away", "broken", "excused"), [(0.5, set(), {rules.LIKE_THE_TAKE}), (2, {rules.OPERATOR}, set())]
+)
+def test_a_bumpless_change_to_manual_may_be_overridden_only_just_after_an_outage(
+    client, away, broken, excused
+):
+    client.watch(1)
+    client.wait(1)
+    client.watch(away)
+    client.case.take_over({"ManualOut": client.loop.block.output}, "manual")
+    client.watch(1, ("Manual", "ManualOut"))
+
+    assert (client.end(), client.case.excused) == (broken, excused)
+
+
+@pytest.mark.parametrize(
+    ("fault", "phase", "broken", "excused"),
+    [
+        (rules.KILL, "computing", set(), {rules.LIKE_A_LIMIT}),
+        (rules.KILL, "relay", {rules.OPERATOR}, set()),
+        (rules.LONG_PAUSE, "computing", {rules.OPERATOR}, set()),
+    ],
+)
+def test_an_engineer_may_be_overridden_only_by_a_service_that_died_as_its_write_was_due(
+    client, fault, phase, broken, excused
+):
+    client.write(TAKE)
+    client.case.witness.phase = phase
+    client.case.note_strike(fault)
+    client.case.take_over(OLD | {"Kp": 0.25})
+    client.watch(1, tuple(OLD))
+    client.write(OLD)
+
+    assert (client.end(), client.case.excused) == (broken, excused)
+
+
+@pytest.mark.parametrize(("seconds", "broken"), [(12, set()), (18, {rules.UNGUARDED})])
+def test_the_heartbeat_may_await_an_unanswered_set_only_until_its_session_has_expired(
+    client, seconds, broken
+):
+    client.write(ARM | TAKE | {"Tune.State": NEEDS_ATTENTION})
+    client.case.note_strike("connection drops")
+    client.case.site.service.log.append({"loop": "L1", "level": "error", "event": rules.UNANSWERED_SET})
+    client.watch(seconds, beats=True)
+
+    assert client.end() == broken
+
+
 def test_a_plc_that_restarts_keeps_its_mode_but_forgets_its_guard_and_its_hmi(client):
     client.write(ARM | TAKE)
     client.loop.restart()

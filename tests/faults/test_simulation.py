@@ -36,25 +36,43 @@ def test_a_replay_is_exact():
     assert all(kind in first.stdout for kind in ("write ", "mode ", "journal ", "FAULT ", "log "))
 
 
-@pytest.mark.parametrize(
-    ("trial", "faults"),
-    [
-        pytest.param("31-33-5", "link stalls in relay", id="a late mode flips in the cache"),
-        pytest.param("34-319-16", "mode's read-back loses its quality", id="the guard hands back unseen"),
-        pytest.param("34-542-14", "write lands after the restore", id="a late output lands in a rollback"),
-        pytest.param("34-604-24", "power fails in watching", id="a guard left a far manual output"),
-        pytest.param("34-600-16", "operator moves the setpoint", id="a cache hides the first preload"),
-        pytest.param("35-447-17", "link stalls in undo", id="a stalled mode lands before the old set"),
-        pytest.param("35-86-15", "power fails in restoring", id="a tracked setpoint outlasts the power"),
-        pytest.param("35-392-21", "cache freezes in writing", id="a frozen cache hides a commit"),
-        pytest.param("35-403-25", "write refused for long", id="a cache hides the last move in manual"),
-    ],
-)
-def test_a_rare_case_breaks_no_rule(trial, faults):
-    ran = simulate("--replay", trial)
+# Each with one of its faults, to show that the id still means the same trial.
+RARE_CASES = {
+    "the mode": {
+        "31-33-5": "link stalls in relay",  # a late mode flips in the cache
+        "34-319-16": "mode's read-back loses its quality",  # the guard hands back unseen
+        "42-238-21": "mode's read-back loses its quality",  # a controller that runs unseen is no operator
+        "35-55-21": "operator steps in",  # far from where a restless controller could have stopped
+    },
+    "the output": {
+        "34-542-14": "write lands after the restore",  # a late output lands in a rollback
+        "34-604-24": "power fails in watching",  # a guard left a far manual output
+        "34-600-16": "operator moves the setpoint",  # a cache hides the first preload
+        "35-403-25": "write refused for long",  # a cache hides the last move in manual
+        "41-344-26": "operator steps in",  # just after a rollback has taken a loop that swings
+    },
+    "the coefficients": {
+        "35-447-17": "link stalls in undo",  # a stalled mode lands before the old set
+        "35-392-21": "cache freezes in writing",  # a frozen cache hides a commit
+        "42-658-21": "server restarts",  # an echo hides that the PLC has limited a value which it held before
+    },
+    "the setpoint": {
+        "35-86-15": "power fails in restoring",  # a tracked setpoint outlasts the power
+        "35-215-12": "link down for seconds",  # it cannot be read at the end
+        "35-214-26": "write refused for long",  # the guard's trip shows before its change of mode
+        "35-81-1": "write lands after the restore",  # it tracks before the late mode shows
+    },
+}
 
-    assert faults in ran.stdout
-    assert ran.returncode == 0, ran.stdout[-500:]
+
+@pytest.mark.parametrize("trials", RARE_CASES.values(), ids=RARE_CASES)
+def test_a_rare_case_breaks_no_rule(trials):
+    ran = simulate("--replay", *trials)
+
+    for trial, fault in trials.items():
+        verdict = next(line for line in ran.stdout.splitlines() if line.startswith(trial))
+        assert fault in verdict
+        assert verdict.endswith("no rule broken")
 
 
 def test_without_the_restore_rules_are_broken_and_the_id_replays_that():

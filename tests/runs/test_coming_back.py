@@ -1,5 +1,6 @@
 """A loop comes back, or someone is told. And what they are told is so."""
 
+import errno
 import re
 from pathlib import Path
 from unittest import mock
@@ -139,6 +140,16 @@ def test_a_proposal_whose_samples_are_lost_is_not_written_without_its_probation(
     rig.service.history.path.unlink()
     rig.press("Accept")
     assert (rig.finish().code, len(loop_writes(rig))) == ("stale", writes)
+
+
+def test_a_proposal_outlives_a_restart_on_a_read_only_disk(make_rig):
+    rig = make_rig(CONFIRM)
+    rig.reach(State.PROPOSED)
+    rig.kill()
+    with mock.patch.object(Path, "unlink", side_effect=OSError(errno.EROFS, "Read-only file system")):
+        rig.start()
+    rig.press("Accept")
+    assert rig.finish().state is State.DONE
 
 
 def test_a_pause_is_no_part_of_the_probation(make_rig):

@@ -149,6 +149,16 @@ def test_a_failed_coefficient_brings_the_whole_old_set_back(rig, tag, fault, cod
     assert len(rig.seen.sets_in_control) == 1
 
 
+def test_no_tuning_is_tried_on_a_loop_that_stays_at_a_level_of_the_relay(rig):
+    rig.compute_time = 0.01
+    rig.reach(State.COMPUTING)
+    rig.loop.spoil_writes("ManualOut", "lost")
+
+    assert rig.finish().code == "output_ignored"
+    assert "ManualOut" in rig.entry.message
+    assert not [write for write in rig.seen.writes if write.tag == "Kp"]
+
+
 def test_a_commit_that_is_not_acknowledged(make_rig):
     rig = make_rig({"AIC104": COMMIT}, {"staged": True})
     rig.loop.spoil_writes("Commit", "lost")

@@ -57,6 +57,14 @@ def test_a_proposal_expires(rig, monkeypatch):
     assert rig.coefficients == rig.old
 
 
+def test_one_that_was_accepted_in_time_does_not_expire_while_the_loop_is_checked(rig, monkeypatch):
+    rig.press("Accept")
+    rig.wait(0.2)
+    assert rig.state is State.CHECKING
+    monkeypatch.setattr(stale_proposal, "now", lambda: now() + datetime.timedelta(hours=1))
+    assert rig.finish().state is State.DONE
+
+
 def test_a_passing_obstacle_does_not_cost_the_proposal(rig):
     rig.loop["Permit"] = False
     rig.press("Accept")

@@ -5,8 +5,8 @@ import math
 from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
-from benchmarks.faults.rules.names import FORGOTTEN, PLC_RESTART, UNGUARDED, Violation
-from benchmarks.faults.setups import GUARD_TIMEOUT, PLC_SCAN, RESPONSE_TIME
+from benchmarks.faults.rules.names import FORGOTTEN, PLC_RESTART, UNANSWERED_SET, UNGUARDED, Violation
+from benchmarks.faults.setups import GUARD_TIMEOUT, PLC_SCAN, RESPONSE_TIME, SESSION_TIMEOUT
 from benchmarks.faults.takeover import MODE_LAG
 from benchmarks.faults.witness import NEEDS_ATTENTION
 
@@ -48,7 +48,9 @@ def _verified_at(case: Case, end: float) -> float:
         )
         for tag, write in sent.items()
     }
-    return max(shown.values(), default=-math.inf)
+    # A write that the link has lost may land for as long as its session lives.
+    lost = [each.time + SESSION_TIMEOUT for each in case.strikes if each.time <= end]
+    return max([*shown.values(), *lost * case.has_logged(UNANSWERED_SET)], default=-math.inf)
 
 
 def of_journal(case: Case) -> Iterator[Violation]:

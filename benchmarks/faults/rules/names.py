@@ -54,4 +54,6 @@ KILL, KILL_WITH_START = "SIGKILL", "SIGKILL, start left high"
 DEATHS = (KILL, KILL_WITH_START, POWER_FAILURE)
 DELAYS = (SHORT_PAUSE, LONG_PAUSE, STALL, BRIEF_STALL, LATE_WRITE)
 
+UNANSWERED_SET = "coefficients that got no answer"  # as the log says of a write that may still land
+
 Violation = tuple[str, str]  # the rule, and the evidence

@@ -15,9 +15,10 @@ from benchmarks.faults.rules.names import (
     LIKE_AN_OUTPUT_LIMIT,
     LIKE_THE_TAKE,
     OPERATOR,
+    UNANSWERED_SET,
     Violation,
 )
-from benchmarks.faults.setups import MAX_STEP, PLC_SCAN, RESPONSE_TIME, SCAN
+from benchmarks.faults.setups import MAX_STEP, PLC_SCAN, RESPONSE_TIME, SCAN, SESSION_TIMEOUT
 from benchmarks.faults.takeover import Takeover
 from benchmarks.faults.witness import TESTING, UNREADABLE, Request
 
@@ -26,7 +27,6 @@ _CACHE_RULED_OUT = RESPONSE_TIME / 2  # s after a write, from when a reading can
 _SMALL_CHANGE = 0.075 * MAX_STEP
 _UNANSWERED_CHANGE = 0.5 * MAX_STEP  # the controller ran on for as long as the request may have been late
 _SWING_TIME = 3.0  # s: the loops' longest period
-_SESSION_TIMEOUT = 10.0
 
 
 def of_operator(case: Case) -> Iterator[Violation]:
@@ -157,19 +157,16 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
 
 def _fell_in_a_watch_for_late_writes(case: Case, takeover: Takeover) -> bool:
     """The operator chose a mode while a request for one, which the PLC never saw, could still arrive."""
-    log = case.site.service.log[case.first_log_line :]
     changes = [each.mode for each in case.witness.mode_changes if each.time <= takeover.time]
     before = changes[-1] if changes else case.found_mode
-    if takeover.mode in (None, before, case.loop.mode) or not any(
-        "may still land" in line["event"] for line in log
-    ):
+    if takeover.mode in (None, before, case.loop.mode) or not case.has_logged("may still land"):
         return False
     # No mode is asked for in a test, and an unanswered write dies with its session.
     cuts = [
         each.time for each in case.strikes if each.phase not in TESTING[:-1] and each.time < takeover.time
     ]
     heard_again = [end for start, end in case.witness.silences() if cuts and start <= takeover.time]
-    return bool(cuts) and takeover.time < max([*cuts, *heard_again]) + _SESSION_TIMEOUT + RESPONSE_TIME
+    return bool(cuts) and takeover.time < max([*cuts, *heard_again]) + SESSION_TIMEOUT + RESPONSE_TIME
 
 
 def _fell_in_a_read_back(case: Case, takeover: Takeover) -> bool:
@@ -190,8 +187,7 @@ def _fell_in_a_read_back(case: Case, takeover: Takeover) -> bool:
 
 def _may_have_written(case: Case, takeover: Takeover) -> bool:
     """A service that died as its write was due, or got no answer, cannot know that nothing arrived."""
-    log = case.site.service.log[case.first_log_line :]
-    return any("coefficients that got no answer" in line["event"] for line in log) or any(
+    return case.has_logged(UNANSWERED_SET) or any(
         each.fault in DEATHS and each.phase in ("taking", "computing") and each.time <= takeover.time
         for each in case.strikes
     )

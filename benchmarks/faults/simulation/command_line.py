@@ -21,7 +21,9 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--faults", type=int, default=20000, help="at least this many strike")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--processes", type=int, default=2)
-    parser.add_argument("--replay", metavar="ID", help="make this one trial again, and print its timeline")
+    parser.add_argument(
+        "--replay", nargs="+", metavar="ID", help="make these trials again, with their timelines"
+    )
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     for option, meaning in (
         ("--only", "the trials of a fault with one of these in its name"),
@@ -40,7 +42,7 @@ def main() -> int:
     arguments = _arguments()
     if arguments.no_restore:
         cut_restore_out()
-    return _replay(arguments.replay) if arguments.replay else _simulate(arguments)
+    return max(map(_replay, arguments.replay)) if arguments.replay else _simulate(arguments)
 
 
 def _replay(trial: str) -> int:

@@ -59,6 +59,7 @@ class Dealer:
     def deal(self, wanted: int, processes: int, show: Callable[[Sequence[Outcome]], None]) -> None:
         """Not every fault strikes, so further rounds make up for those that did not."""
         rng, next_trials = random.Random(self.choice.seed), {each.number: 0 for each in self.scenarios}
+        gc.freeze()  # so that no collection looks at the libraries again
         with multiprocessing.get_context("fork").Pool(processes) as pool:
             while next_trials and (missing := wanted - self.struck) > 0:
                 open_scenarios = [SCENARIOS[number] for number in next_trials]

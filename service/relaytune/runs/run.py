@@ -11,7 +11,7 @@ from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.values import Values, differing, number
 from relaytune.runs.apply.bumpless_moment import await_bumpless_moment
 from relaytune.runs.apply.probation import Probation
-from relaytune.runs.apply.stale_proposal import check_fresh, check_server
+from relaytune.runs.apply.stale_proposal import check_fresh, check_in_time, check_server
 from relaytune.runs.context import Context
 from relaytune.runs.group_turn import await_group
 from relaytune.runs.hold.executor import Executor
@@ -170,6 +170,7 @@ class Run:
 
     async def _write_proposal(self) -> tuple[State, str]:
         entry = self.run_log.entry
+        check_in_time(entry)  # first, as the look at the loop may be long
         check_server(entry, self._io.access)
         found = await inspect(self._io)
         check_operating_point(self._io, found)

@@ -10,7 +10,7 @@ from relaytune.plc.blocks.catalogue import load_profile
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.tags import Tag
 from relaytune.report.redesign import designed_again, reads_as_then
-from relaytune.runs.apply.stale_proposal import check_server, expired, has_expired
+from relaytune.runs.apply.stale_proposal import check_in_time, check_server
 from relaytune.runs.context import Compute
 from relaytune.runs.preflight import BAD_TAG
 from relaytune.runs.states import RefusalError, StaleError
@@ -62,8 +62,7 @@ def stored_test(history: History, loop: Loop, run: int | None) -> StoredTest:
         goal=test.goal.model_copy(update={"present": loop.block.controller(found)}),
         result=test.result,
     )
-    if has_expired(draft):
-        raise expired()
+    check_in_time(draft)
     return StoredTest(draft, record)
 
 

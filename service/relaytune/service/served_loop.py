@@ -1,6 +1,7 @@
 """One loop's place in the service: obeys its commands, one run at a time."""
 
 import asyncio
+import contextlib
 from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures.process import BrokenProcessPool
 
@@ -285,7 +286,8 @@ class ServedLoop:
             entries.pop(entry.id, None)
             await self._runs.conduct(entry, "journal", Run.recover)
         else:
-            await self._runs.journal.clear()
+            with contextlib.suppress(StorageError):  # an empty one does no harm, and is tried again
+                await self._runs.journal.clear()
         return await self._take_up(list(entries.values()), interrupted("It left nothing to put back."))
 
     async def _take_up(self, open_runs: list[RunEntry], death: AbortError) -> Reply:

@@ -20,6 +20,11 @@ def expired() -> StaleError:
     return StaleError("expired", "The proposal expired. Run the test again.")
 
 
+def check_in_time(proposal: RunEntry) -> None:
+    if has_expired(proposal):
+        raise expired()
+
+
 def check_server(earlier: RunEntry, access: TagAccess) -> None:
     """Another PLC may have the very same tags, and the same coefficients in them."""
     if not access.link().settings.reaches(earlier.server):
@@ -31,8 +36,6 @@ def check_server(earlier: RunEntry, access: TagAccess) -> None:
 
 
 def check_fresh(loop: Loop, proposal: RunEntry, values: Values, setpoint_is_driven: bool) -> None:
-    if has_expired(proposal):
-        raise expired()
     if change := _change(loop, proposal, values, setpoint_is_driven):
         raise StaleError("stale", f"The proposal is stale: {change}. Run the test again.")
 

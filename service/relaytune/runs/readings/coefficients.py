@@ -60,13 +60,15 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
 
     Raises AbortError if the PLC holds others.
     """
-    io = sight.io
+    io, start = sight.io, clock()
 
     def is_known(values: Values) -> bool:
         stop()
         sight.see(clock(), values)
         held = {role: values[role] for role in wanted if role in values}
-        return not io.unconfirmed(held) or any(not io.stale([role]) for role in differing(wanted, held))
+        # A PLC may even alter a value that it held before.
+        is_kept = not io.unconfirmed(held) and clock() - start > io.allowance.poll_time
+        return is_kept or any(not io.stale([role]) for role in differing(wanted, held))
 
     values = await io.watch_for([*wanted, "pv", "setpoint", "manual_output"], is_known)
     held = {role: values[role] for role in wanted if role in values}

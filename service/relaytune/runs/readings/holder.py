@@ -1,5 +1,6 @@
 """Reads who has a loop that the run took: the run itself, the controller, or someone else."""
 
+from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import Values, number
 from relaytune.runs.readback.real_output import FOLLOWING
 from relaytune.runs.readings.operator_priority import operator_mode, operator_output
@@ -9,6 +10,8 @@ from relaytune.runs.readings.tracking import band_so_far, note_left_manual
 from relaytune.runs.states import AbortError
 from relaytune.store.hold_state import Progress
 from relaytune.support.clock import clock
+
+_OPERATORS_OUTPUTS = 2  # the one that a cache still shows, and the one that they entered
 
 
 class Holder:
@@ -42,7 +45,10 @@ class Holder:
         sight, io, point = self._sight, self._io, self._sight.point
         values = await io.glance(self.roles)
         sight.see(clock(), values)
-        band, first = band_so_far(sight), io.mode(values)
+        band, first = (
+            band_so_far(sight),
+            io.mode(values) if io.shows_mode(values) else await self._blind_mode(),
+        )
         like_guard = sight.is_back(values, "manual_output") if first == "manual" else first == point.mode
 
         def is_restored(now: Values) -> bool:
@@ -98,10 +104,24 @@ class Holder:
         if by_guard and not self._io.shows_mode(values):
             mode = sight.point.mode  # a tag that cannot be read speaks for no operator
         if mode == "manual" or mode != sight.point.mode:
-            sight.note(last_mode=mode if self._io.shows_mode(values) else "manual")
+            if self._io.shows_mode(values):  # a late write is never taken back to a mode that was guessed
+                sight.note(last_mode=mode)
             return Sign.LOOP_FOREIGN
         note_left_manual(sight, band_so_far(sight), by_guard)
         return Sign.LOOP_UNDONE if sight.unkept_requests else Sign.LOOP_OLD
+
+    async def _blind_mode(self) -> Mode | None:
+        """An output that keeps moving shows that the controller runs. One move could be an operator's."""
+        io, outputs = self._io, set()
+
+        def is_known(values: Values) -> bool:
+            outputs.update([values["output"]] if "output" in values else [])
+            return io.shows_mode(values) or len(outputs) > _OPERATORS_OUTPUTS
+
+        values = await io.watch_for(self.roles, is_known)
+        if io.shows_mode(values):
+            return io.mode(values)
+        return self._sight.point.mode if len(outputs) > _OPERATORS_OUTPUTS else None
 
     async def _guard_has_restored(self) -> bool:
         """If it did during an outage, a loop in manual since then is the operator's."""
