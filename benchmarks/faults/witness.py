@@ -19,6 +19,7 @@ PHASES = ("idle", "checking", "taking", *TESTING, "proposed", "writing", "handin
 CHECKING, RELAY, COMPUTING, PROPOSED, WATCHING, DONE, REFUSED, ABORTED, NEEDS_ATTENTION = range(1, 10)
 AT_REST = (0, PROPOSED, DONE, REFUSED, ABORTED)
 
+BEGINNINGS = ("Tune.Start", "Tune.Accept", "Tune.Undo")
 UNREADABLE = "unreadable"
 
 _NOT_GOOD = 3 << 30  # the severity bits of a status code

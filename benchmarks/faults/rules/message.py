@@ -7,9 +7,9 @@ from benchmarks.faults.rules.names import UNTRUE, UNWATCHED, Violation
 from benchmarks.faults.setups import PLC_SCAN, SAME_SETPOINT, SCAN, WATCH_PERIODS
 from benchmarks.faults.takeover import Takeover
 from benchmarks.faults.true_peak import ultimate_period
+from benchmarks.faults.witness import BEGINNINGS
 
 _ENDS = ("proposed", "done", "refused", "aborted")
-_BEGINNING = ("Tune.Start", "Tune.Accept", "Tune.Undo")
 _LEAST_WATCH = 0.8  # of the true length: the service only estimates the period
 
 
@@ -48,7 +48,7 @@ def _was_seen_as_a_change(case: Case, takeover: Takeover) -> bool:
     """A change before the last run's first write is how that run found the loop."""
     requests = case.witness.requests
     pressed = max(
-        (n for n, each in enumerate(requests) if each.is_write and each.tag in _BEGINNING), default=0
+        (n for n, each in enumerate(requests) if each.is_write and each.tag in BEGINNINGS), default=0
     )
     had_begun = any(each.acts_on_loop for each in requests[pressed : takeover.request])
     return had_begun and any(map(takeover.is_shown_by, requests[takeover.request :]))

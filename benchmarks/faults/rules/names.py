@@ -34,13 +34,15 @@ HIDDEN = "operator's change that the server did not show"
 LIKE_THE_TAKE = "operator's output that looked like the one at which the loop was being taken"
 LIKE_A_REFUSAL = "operator's return to manual that looked like a hand-back which the PLC ignored"
 LIKE_AN_OUTPUT_LIMIT = "operator's value that looked like a limit on the test's new extreme"
+LIKE_TRACKING = "operator's setpoint that looked like the one to which the block had tracked"
 LIKE_A_LATE_WRITE = "operator's mode that looked like a write still unanswered"
 LIKE_A_LIMIT = "engineer's change that looked like a limit on a write not yet read back"
 LIKE_AN_OPERATOR = "limit on the value put back that looked like an operator's change"
 EXCEPTIONS = (
     *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
     *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, UNSAVED, GUARD_OVERRODE, HIDDEN),
-    *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_A_LATE_WRITE, LIKE_A_LIMIT, LIKE_AN_OPERATOR),
+    *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_TRACKING, LIKE_A_LATE_WRITE),
+    *(LIKE_A_LIMIT, LIKE_AN_OPERATOR),
 )
 
 # The faults that an exception depends on.

@@ -14,18 +14,21 @@ from benchmarks.faults.rules.names import (
     LIKE_A_REFUSAL,
     LIKE_AN_OUTPUT_LIMIT,
     LIKE_THE_TAKE,
+    LIKE_TRACKING,
     OPERATOR,
     UNANSWERED_SET,
     Violation,
 )
-from benchmarks.faults.setups import MAX_STEP, PLC_SCAN, RESPONSE_TIME, SCAN, SESSION_TIMEOUT
+from benchmarks.faults.setups import MAX_DEVIATION, MAX_STEP, PLC_SCAN, RESPONSE_TIME, SCAN, SESSION_TIMEOUT
 from benchmarks.faults.takeover import Takeover
-from benchmarks.faults.witness import TESTING, UNREADABLE, Request
+from benchmarks.faults.witness import BEGINNINGS, TESTING, UNREADABLE, Request
 
 _IN_FLIGHT = 5 * SCAN
 _CACHE_RULED_OUT = RESPONSE_TIME / 2  # s after a write, from when a reading cannot be a gateway's echo
 _SMALL_CHANGE = 0.075 * MAX_STEP
 _UNANSWERED_CHANGE = 0.5 * MAX_STEP  # the controller ran on for as long as the request may have been late
+_NEAR_THE_PV = 0.1 * MAX_DEVIATION
+_FEW_VALUES = 3  # that a manual output may show without following: as found, and as a guard left it
 _SWING_TIME = 3.0  # s: the loops' longest period
 
 
@@ -52,6 +55,8 @@ def _exception(case: Case, takeover: Takeover) -> str | None:
         return LIKE_A_REFUSAL
     if _fell_in_a_take(case, takeover):
         return LIKE_THE_TAKE
+    if _fell_among_tracked_setpoints(case, takeover):
+        return LIKE_TRACKING
     if _fell_in_a_watch_for_late_writes(case, takeover):
         return LIKE_A_LATE_WRITE
     return LIKE_A_LIMIT if _fell_in_a_read_back(case, takeover) else None
@@ -137,7 +142,8 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     stopped = running[-1].time
     heard = witness.heard(stopped - RESPONSE_TIME, takeover.time + PLC_SCAN)
     outputs = (block.output_tag, block.manual_output_tag)
-    of_output = [each for each in heard if each.tag in outputs and each.time > stopped]
+    # The last request before an outage got no answer.
+    of_output = [each for each in heard[:-1] if each.tag in outputs and each.time > stopped]
     if any(each.is_write or each.polled_at > stopped + _IN_FLIGHT for each in of_output):
         return False
     closed = max((scan.time for scan in earlier if scan.time < stopped and scan.mode == "manual"), default=0)
@@ -152,7 +158,36 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
         start - PLC_SCAN <= time <= end + PLC_SCAN for time in asks for start, end in witness.silences()
     )
     room = (_UNANSWERED_CHANGE if is_unanswered else _SMALL_CHANGE) + (max(swing) - min(swing)) / 2
-    return (has_asked or is_away) and min(swing) - room <= takeover.tags[outputs[1]] <= max(swing) + room
+    is_near = min(swing) - room <= takeover.tags[outputs[1]] <= max(swing) + room
+    return (has_asked or is_away) and (is_near or _is_on_trial(case, takeover))
+
+
+def _is_on_trial(case: Case, takeover: Takeover) -> bool:
+    """Nobody knows how far a tuning that is being rolled back moves a manual output that follows it."""
+    earlier = case.witness.requests[: takeover.request]
+    held = [each for each in earlier if each.tag == case.loop.block.manual_output_tag]
+    follows = (
+        len({each.value for each in held} - {each.value for each in held if each.is_write}) > _FEW_VALUES
+    )
+    marks = [each.tag for each in earlier if each.is_write and each.tag in (*BEGINNINGS, *case.tuning)]
+    return follows and bool(marks) and marks[-1] in case.tuning
+
+
+def _fell_among_tracked_setpoints(case: Case, takeover: Takeover) -> bool:
+    """Near the PV, before a reading could have shown for good where the block had left the setpoint."""
+    witness, tag = case.witness, case.witness.setpoint_tag
+    changes = [each for each in witness.mode_changes if each.time <= takeover.time]
+    if not (case.setup.setpoint_tracks and tag in takeover.tags and changes) or changes[-1].mode == "manual":
+        return False
+    closed = changes[-1].time
+    of_setpoint = [each for each in witness.heard(closed, takeover.time) if each.tag == tag]
+    if any(each.is_write or each.time > closed + _CACHE_RULED_OUT for each in of_setpoint):
+        return False
+    swing = [
+        scan.pv for scan in witness.scans if closed - _SWING_TIME < scan.time <= closed + _CACHE_RULED_OUT
+    ]
+    room = max(swing) - min(swing) + _NEAR_THE_PV
+    return min(swing) - room <= takeover.tags[tag] <= max(swing) + room
 
 
 def _fell_in_a_watch_for_late_writes(case: Case, takeover: Takeover) -> bool:

@@ -213,14 +213,12 @@ class Run:
     async def _write(self, seen: LoopActivity, old: Values, new: Values) -> None:
         """Ends with the loop handed back, and the new coefficients on probation."""
         io, hold, mode = self._io, self._hold, self._io.mode(seen.values)
-        # A block that stages its coefficients takes them all in one scan, whatever its mode.
-        may_stay = io.has("commit") or io.loop.block.retunes_in_auto
         should_stay = "setpoint" in (self.run_log.entry.test, io.loop.settings.test)
         hold.sight.note(follows_master=seen.follows_master)
         await self.run_log.save()  # the history knows both sets first, for an undo
         if hold.state.loop is LoopState.HELD:
             mode = "manual"
-        elif mode and mode != "manual" and may_stay and should_stay:
+        elif mode and mode != "manual" and io.takes_tuning_in_auto and should_stay:
             await await_bumpless_moment(hold, mode, self.stop)
         else:
             mode = "manual"

@@ -65,6 +65,7 @@ class World(NamedTuple):
     is_manual_by_us: bool = False
     has_asked_blind: bool = False
     is_mixing_excused: bool = False
+    has_read_set: bool = False  # since its last write of coefficients
 
 
 class Model:
@@ -266,6 +267,7 @@ class Model:
         is_blind = world.trouble == "unreadable" or state.loop is LoopState.UNCONFIRMED
         world = world._replace(is_mixing_excused=world.is_mixing_excused or is_blind)
         is_torn_in_hand = (state.loop, state.tuning) == (LoopState.OUTPUT_BACK, TuningState.TORN)
+        is_torn_in_hand &= not world.has_read_set
         # A PLC may alter a value beyond recognition. A loop that is still ours then looks like an engineer's.
         if "theirs" in shown.tuning or (is_torn_in_hand and "limited" in shown.tuning):
             return self._on(world if is_torn_in_hand else self._seen(world, "gain"), Sign.TUNING_FOREIGN)
@@ -277,7 +279,8 @@ class Model:
             return self._on(world, Sign.IN_MANUAL)
         if world.late and world.late[:3] == ("mode", "auto", "manual"):
             return self._on(world, Sign.CANNOT_TAKE)
-        return self._on(self._with_last_mode(world)._replace(mode_to_return="auto"), Sign.MUST_TAKE)
+        world = self._with_last_mode(world)._replace(mode_to_return="auto", has_read_set=True)
+        return self._on(world, Sign.MUST_TAKE)
 
     def _with_last_mode(self, world):
         """The mode that shows must stand, whichever request may yet land."""
@@ -301,7 +304,10 @@ class Model:
             state, actions = self._step(state, event)
             writes += tuple(write for action in actions for write in self._writes_of(action, world))
         is_flushed = DURABLE & set(state) - set(world.state)
-        return world._replace(state=state, writes=writes, safe=None if is_flushed else world.safe)
+        has_read_set = world.has_read_set and state.tuning in (TuningState.TORN, TuningState.REJECTED)
+        return world._replace(
+            has_read_set=has_read_set, state=state, writes=writes, safe=None if is_flushed else world.safe
+        )
 
     def _writes_of(self, action, world):
         guard, is_manual = self.setup.guard, world.mode_to_return == "manual"

@@ -217,7 +217,8 @@ class Executor:
     async def _which_set(self) -> Sign | None:
         """The loop is read last, as it must still be in manual at the write."""
         if self.state.loop is LoopState.UNCONFIRMED:
-            return await coefficients.which_set(self.sight)
+            is_readable = self.io.shows_mode(await self.io.glance(self.io.loop.block.mode_roles))
+            return Sign.LOOP_READABLE if is_readable else await coefficients.which_set(self.sight)
         sign = None
         if await coefficients.may_yet_land(self.sight):
             self.run_log.alarm("Held in manual while coefficients that got no answer may still land.")
@@ -227,7 +228,9 @@ class Executor:
         return sign if holder is Sign.LOOP_OURS else holder
 
     async def _how_to_roll_back(self) -> Sign:
-        if (sign := await coefficients.which_set(self.sight)) is not Sign.TUNING_OURS:
+        sign = await coefficients.which_set(self.sight)
+        # Tags that are old again do not show what a block runs on, if it reads them only in manual.
+        if sign is Sign.TUNING_FOREIGN or (sign is Sign.TUNING_OLD and self.io.takes_tuning_in_auto):
             return sign
         if (sign := await self._taking.for_rollback()) is not Sign.MUST_TAKE:
             return sign

@@ -134,6 +134,7 @@ TRANSITIONS = tuple(
         ((T.ON_PROBATION,), (Cue.STOP, Cue.RESTART), (T.REJECTED,)),
         # The old ones go back. Whatever a torn write has left in a loop that is still ours is its doing.
         (_UNWANTED, (Sign.TUNING_OLD, Sign.TUNING_OURS, Sign.IN_MANUAL), (T.PUTTING_BACK,), (A.WRITE_OLD,)),
+        ((T.TORN,), (Sign.MUST_TAKE,), (T.REJECTED,)),
         (_UNWANTED, (Sign.CANNOT_TAKE,), (T.PUTTING_BACK,), (A.WRITE_OLD,)),
         ((T.TORN, L.OUTPUT_BACK), (Sign.TUNING_FOREIGN,), (T.PUTTING_BACK,), (A.WRITE_OLD,)),
         ((T.TORN, *LET_GO, L.UNCONFIRMED), (Sign.TUNING_FOREIGN,), (T.THEIRS,)),

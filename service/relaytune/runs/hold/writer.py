@@ -10,7 +10,7 @@ from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.opcua.link import NotSentError
 from relaytune.plc.roles import RELAY_LEVELS
 from relaytune.plc.values import TagValue, Values, number
-from relaytune.runs.readings.coefficients import commit_count, read_back
+from relaytune.runs.readings.coefficients import check_taken_up, commit_count, read_back
 from relaytune.runs.readings.handing_back import ignored_request
 from relaytune.runs.readings.late_writes import LateWrites
 from relaytune.runs.readings.setpoint import INPUT
@@ -105,6 +105,7 @@ class Writer:
             refusals = await self._offer(back)
         if not refusals:
             sight.note_output_replaced()
+            self._journal()
 
     async def ask_mode(self) -> None:
         if (mode := self._sight.point.mode) and mode != "manual":
@@ -152,6 +153,7 @@ class Writer:
         unread = await read_back(self._sight, point.old)
         self._raise_for({role: why for role, why in refusals.items() if role in unread})
         await self._put_in_force(point.commit)
+        await check_taken_up(self._sight)
 
     async def return_setpoint(self) -> None:
         stood = self._sight.point.setpoint

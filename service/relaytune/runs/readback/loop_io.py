@@ -62,6 +62,11 @@ class LoopIo:
         return self.loop.tag_map.tags["output"] == self.loop.tag_map.tags["manual_output"]
 
     @property
+    def takes_tuning_in_auto(self) -> bool:
+        """A block that stages its coefficients takes them all in one scan, whatever its mode."""
+        return self.has("commit") or self.loop.block.retunes_in_auto
+
+    @property
     def longest_gap(self) -> float:
         """Between the reads of a run that is at work."""
         return self.allowance.stale_time + 2 * (self.block_period or 0.0)

@@ -9,7 +9,7 @@ from relaytune.runs.readings.operator_priority import operator_tuning
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
 from relaytune.runs.states import AbortError
-from relaytune.store.hold_state import TuningState
+from relaytune.store.hold_state import LoopState, TuningState
 from relaytune.support.clock import clock
 
 
@@ -46,13 +46,21 @@ async def which_set(sight: Sight) -> Sign:
     held = await io.watch_for(list(point.old), lambda values: is_torn or not io.stale(values))
     if not differing(held, point.old) and not io.unconfirmed(held):
         return Sign.TUNING_OLD
+    has_old = any(same(held.get(role), point.old[role]) for role in differing(point.old, point.new))
 
     def is_ours(role: str) -> bool:
         old, new = point.old[role], point.new[role]
         is_written = any(same(held[role], each) for each in (old, new, point.kept_as.get(role)))
-        return is_written or (is_torn and _may_be_limited(held[role], old, new))
+        # Only a write can meet a limit: that of the new set, or that of the old one if any of it shows.
+        is_unread = is_torn and (role not in point.kept_as or has_old)
+        return is_written or (is_unread and _may_be_limited(held[role], old, new))
 
-    return Sign.TUNING_OURS if all(map(is_ours, held)) else Sign.TUNING_FOREIGN
+    if not all(map(is_ours, held)):
+        return Sign.TUNING_FOREIGN
+    sight.note(
+        kept_as=point.kept_as | {role: held[role] for role in differing(held, point.old) if role in held}
+    )
+    return Sign.TUNING_OURS
 
 
 async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lambda: None) -> list[str]:
@@ -72,12 +80,23 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
 
     values = await io.watch_for([*wanted, "pv", "setpoint", "manual_output"], is_known)
     held = {role: values[role] for role in wanted if role in values}
-    for role in (altered := differing(wanted, held)):
-        if wanted == sight.point.new:  # the old set it has kept before, so that would be someone's change
-            sight.note(kept_as={each: held[each] for each in altered})
+    altered = differing(wanted, held)
+    if wanted == sight.point.new:  # the old set it has kept before, so that would be someone's change
+        sight.note(kept_as={role: held[role] for role in altered or held})
+    for role in altered:
         found = "other values" if isinstance(held[role], tuple) else f"{held[role]:g}, not {wanted[role]:g}"
         raise AbortError("write_not_held", f"The PLC did not keep {io.name(role)}: it holds {found}.")
     return [role for role in wanted if role not in held]
+
+
+async def check_taken_up(sight: Sight) -> None:
+    """After a rollback in automatic, a block may yet run on the set that it last saw in manual."""
+    io = sight.io
+    if io.takes_tuning_in_auto or sight.point.state.loop is LoopState.OUTPUT_BACK:
+        return
+    mode = io.mode(await io.glance(io.loop.block.mode_roles))
+    if mode != "manual" and not sight.is_by_late_write(mode):  # that is taken back to manual next
+        raise AbortError("write_not_held", "the block may run on the new tuning until it has been in manual.")
 
 
 async def commit_count(io: LoopIo) -> int | None:

@@ -93,8 +93,9 @@ class SetpointWatch:
         """Where it may leave it, if the loop is asked to leave manual now."""
         is_said_to = self._io.loop.settings.setpoint_tracks and self._changes
         tracked = [self.latest] if followed_before or self.follows or is_said_to else []
-        if tracked and self._seen_at - self._pv_news_at > self._io.allowance.poll_time / 2:
-            return self.stood, ANY_DISTANCE  # the reading may be frozen, and the block follows the real PV
+        is_live = self._pvs and self._seen_at - self._pv_news_at <= self._io.allowance.poll_time / 2
+        if tracked and not is_live:
+            return self.stood, ANY_DISTANCE  # the block follows the real PV, whatever its reading does
         seen = [*(pv for _, pv in self._pvs), *tracked]
         return self._band(seen or [self.stood], _AHEAD, _APART)  # an undo does without the PV
 
