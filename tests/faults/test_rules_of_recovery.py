@@ -51,8 +51,8 @@ class Client:
 
 
 @pytest.fixture
-def client(tmp_path):
-    setup = Setup("L1", guard="watchdog")
+def client(tmp_path, request):
+    setup = getattr(request, "param", Setup("L1", guard="watchdog"))
     with contextlib.closing(VirtualLoop()) as events, virtual_site(tmp_path, setup, "0", events) as site:
         case = Case(site, setup, random.Random(0))
         events.run_until_complete(case.prepare())
@@ -173,25 +173,38 @@ def test_a_bumpless_change_to_manual_may_be_overridden_only_just_after_an_outage
     assert (client.end(), client.case.excused) == (broken, excused)
 
 
-@pytest.mark.parametrize(
-    ("fault", "phase", "broken", "excused"),
-    [
-        (rules.KILL, "computing", set(), {rules.LIKE_A_LIMIT}),
-        (rules.KILL, "relay", {rules.OPERATOR}, set()),
-        (rules.LONG_PAUSE, "computing", {rules.OPERATOR}, set()),
-    ],
-)
-def test_an_engineer_may_be_overridden_only_by_a_service_that_died_as_its_write_was_due(
-    client, fault, phase, broken, excused
+@pytest.mark.parametrize(("follows", "broken"), [(True, set()), (False, {rules.OPERATOR})])
+def test_in_a_rollback_any_output_may_be_taken_for_the_controllers_if_it_follows_that(
+    client, follows, broken
 ):
-    client.write(TAKE)
-    client.case.witness.phase = phase
-    client.case.note_strike(fault)
-    client.case.take_over(OLD | {"Kp": 0.25})
-    client.watch(1, tuple(OLD))
-    client.write(OLD)
+    client.write(NEW)
+    for _ in range(10):
+        client.loop["ManualOut"] = client.loop.block.output if follows else 50.0
+        client.watch(SCAN, ("ManualOut",))
+    client.write({"Manual": True})
+    client.wait(1)
+    client.case.take_over({"ManualOut": 70.0}, "manual")
+    client.watch(1, ("Manual", "ManualOut"))
 
-    assert (client.end(), client.case.excused) == (broken, excused)
+    assert client.end() & {rules.OPERATOR} == broken
+
+
+@pytest.mark.parametrize("client", [Setup("L1", guard="watchdog", setpoint_tracks=True)], indirect=True)
+@pytest.mark.parametrize(
+    ("after", "change", "broken"), [(0.1, 0.3, set()), (0.1, 3, {rules.OPERATOR}), (1, 0.3, {rules.OPERATOR})]
+)
+def test_a_setpoint_may_be_taken_for_tracked_only_near_the_pv_and_the_hand_back(
+    client, after, change, broken
+):
+    stood = client.loop["SP"]
+    client.write(TAKE)
+    client.write({"Manual": False})
+    client.watch(after, ("SP",))
+    client.case.take_over({"SP": stood + change})
+    client.watch(1, ("SP",))
+    client.write({"SP": stood})
+
+    assert client.end() == broken
 
 
 @pytest.mark.parametrize(("seconds", "broken"), [(12, set()), (18, {rules.UNGUARDED})])

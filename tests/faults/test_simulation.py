@@ -42,6 +42,7 @@ RARE_CASES = {
         "31-33-5": "link stalls in relay",  # a late mode flips in the cache
         "34-319-16": "mode's read-back loses its quality",  # the guard hands back unseen
         "42-238-21": "mode's read-back loses its quality",  # a controller that runs unseen is no operator
+        "43-366-76": "operator sets the output",  # which a late request for manual would not have done
         "35-55-21": "operator steps in",  # far from where a restless controller could have stopped
     },
     "the output": {
@@ -49,17 +50,21 @@ RARE_CASES = {
         "34-604-24": "power fails in watching",  # a guard left a far manual output
         "34-600-16": "operator moves the setpoint",  # a cache hides the first preload
         "35-403-25": "write refused for long",  # a cache hides the last move in manual
+        "43-343-116": "write lands after the restore",  # the controller moves an operator's output meanwhile
         "41-344-26": "operator steps in",  # just after a rollback has taken a loop that swings
     },
     "the coefficients": {
         "35-447-17": "link stalls in undo",  # a stalled mode lands before the old set
         "35-392-21": "cache freezes in writing",  # a frozen cache hides a commit
+        "43-484-181": "engineer changes the tuning",  # while a write of ours shows no trace
+        "42-528-1": "engineer changes the tuning",  # as a rollback takes the loop
         "42-658-21": "server restarts",  # an echo hides that the PLC has limited a value which it held before
     },
     "the setpoint": {
         "35-86-15": "power fails in restoring",  # a tracked setpoint outlasts the power
         "35-215-12": "link down for seconds",  # it cannot be read at the end
         "35-214-26": "write refused for long",  # the guard's trip shows before its change of mode
+        "42-79-41": "PV substituted",  # it follows a PV that cannot be read
         "35-81-1": "write lands after the restore",  # it tracks before the late mode shows
     },
 }

@@ -64,6 +64,16 @@ def test_but_not_while_the_coefficients_are_mixed(make_rig):
     assert_restored(rig, "write_not_held")
 
 
+def test_the_guard_is_disarmed_at_once_for_an_operator_who_sets_the_output_in_a_write(make_rig):
+    rig = make_rig({"TIC101": GUARD})
+    rig.press("Start")
+    rig.until(lambda: rig.loop["Kp"] != 0.5)
+    rig.loop["ManualOut"] = 33.0
+    assert rig.until(lambda: not rig.loop["Guard.Enable"]) < 0.2
+    assert (rig.finish().code, rig.loop.mode, rig.loop["ManualOut"]) == ("operator_output", "manual", 33.0)
+    assert rig.coefficients == rig.seen.sets_in_control[0]
+
+
 def test_coefficients_that_got_no_answer_are_awaited_in_manual(make_rig):
     rig = make_rig(plant={"gateway": {"Ti": {"write_delay": 0.1}}})
     rig.network.hold_write_to = ("Kp", 9)

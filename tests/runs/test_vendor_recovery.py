@@ -23,3 +23,18 @@ def test_a_killed_run_is_restored_to_the_mode_it_was_found_in(make_rig, site):
         rig.wait(2)
         assert rig.loop.mode == mode, (moment, rig.entry.message)
     assert len(rig.seen.mode_changes) >= 2
+
+
+def test_a_blind_rollback_is_finished_in_manual_for_a_block_that_reads_its_tuning_only_there(make_rig):
+    keys, plant = keys_and_plant(next(site for site in SITES if site.profile == "codesys-pid"))
+    rig = make_rig({"TIC101": keys}, plant)
+    rig.reach(State.WATCHING)
+    rig.loop.set_habits("MANUAL", status="BadNoCommunication")
+    rig.wait(20)
+    assert rig.state is State.NEEDS_ATTENTION
+    assert rig.coefficients != rig.seen.sets_in_control[0]
+
+    rig.loop.set_habits("MANUAL", status="Good")
+
+    assert (rig.finish().code, rig.loop.mode) == ("bad_quality", "auto")
+    assert rig.coefficients == rig.seen.sets_in_control[0]

@@ -30,18 +30,27 @@ def of_final_message(case: Case) -> Iterator[Violation]:
     is_old = case.tuning == case.found_tuning
     follows = case.setup.master or (case.setup.setpoint_tracks and loop.mode == "manual")
     has_setpoint = follows or abs(loop[witness.setpoint_tag] - witness.found_setpoint) <= SAME_SETPOINT
+    # What an operator has asked for may come about only later, by a late write that asks the same.
+    mode = _mode_when_told(case) if case.takeover and case.takeover.mode == loop.mode else None
+    modes = {loop.mode, mode or loop.mode}
     claims = {
         "old tuning is back": is_old,
         "Undone": is_old,
         "Tuned": not is_old,
-        **dict.fromkeys(("loop is in manual", "loop is back in manual"), loop.mode == "manual"),
-        **dict.fromkeys(("loop is in auto", "loop is back in auto"), loop.mode != "manual"),
+        **dict.fromkeys(("loop is in manual", "loop is back in manual"), "manual" in modes),
+        **dict.fromkeys(("loop is in auto", "loop is back in auto"), modes != {"manual"}),
         "loop is back in cascade": loop.mode == "cascade",
         "loop is back as it was": case.is_back and has_setpoint,
         "setpoint is back": has_setpoint,
     }
     if untrue := [claim for claim, holds in claims.items() if claim in message and not holds]:
         yield UNTRUE, f"{untrue[-1]!r} in {message!r}"
+
+
+def _mode_when_told(case: Case) -> str | None:
+    witness = case.witness
+    told = max((each.time for each in witness.written("Tune.Message")), default=0.0)
+    return next((scan.mode for scan in witness.scans if scan.time >= told), None)
 
 
 def _was_seen_as_a_change(case: Case, takeover: Takeover) -> bool:

@@ -52,8 +52,6 @@ STALL, BRIEF_STALL = "link stalls", "link stalls briefly"
 LATE_WRITE = "write lands after the restore"
 DISK_FULL, DISK_READ_ONLY = DISK_FAILURES = "disk full", "disk read-only"
 DISK_SLOW, POWER_FAILURE = "disk slow", "power fails"
-KILL, KILL_WITH_START = "SIGKILL", "SIGKILL, start left high"
-DEATHS = (KILL, KILL_WITH_START, POWER_FAILURE)
 DELAYS = (SHORT_PAUSE, LONG_PAUSE, STALL, BRIEF_STALL, LATE_WRITE)
 
 UNANSWERED_SET = "coefficients that got no answer"  # as the log says of a write that may still land

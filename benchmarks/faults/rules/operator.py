@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
     CROSSED,
-    DEATHS,
     DELAYS,
     GUARD_OVERRODE,
     HIDDEN,
@@ -16,7 +15,6 @@ from benchmarks.faults.rules.names import (
     LIKE_THE_TAKE,
     LIKE_TRACKING,
     OPERATOR,
-    UNANSWERED_SET,
     Violation,
 )
 from benchmarks.faults.setups import MAX_DEVIATION, MAX_STEP, PLC_SCAN, RESPONSE_TIME, SCAN, SESSION_TIMEOUT
@@ -101,7 +99,8 @@ def _overridden_by_guard(case: Case, takeover: Takeover) -> bool:
     trip = next((time for time in witness.trips if time >= takeover.time), None)
     if trip is None or takeover.mode != "manual":
         return False
-    return not any(map(takeover.is_shown_by, witness.heard(takeover.time, trip - _IN_FLIGHT)))
+    cut_off = next((start for start, end in witness.silences() if start < trip <= end), trip)
+    return not any(map(takeover.is_shown_by, witness.heard(takeover.time, cut_off - _IN_FLIGHT)))
 
 
 def _fell_short_of_an_extreme(case: Case, takeover: Takeover) -> bool:
@@ -208,21 +207,13 @@ def _fell_in_a_read_back(case: Case, takeover: Takeover) -> bool:
     """A coefficient that differs from a write which was never seen to hold may have been limited."""
     earlier = [each for each in case.witness.requests[: takeover.request] if each.tag in case.tuning]
     sent = {each.tag: each for each in earlier if each.is_write}
+    back = max((end for _, end in case.witness.silences() if end <= takeover.time), default=0.0)
     held = {
         each.tag
         for each in earlier
         if (write := sent.get(each.tag))
-        and each.time > write.time + _CACHE_RULED_OUT
         and each.value == write.value
+        and each.time > write.time + _CACHE_RULED_OUT
+        and not back <= each.time <= back + _CACHE_RULED_OUT  # it cannot know how long it was away
     }
-    if not sent:
-        return bool(takeover.tags.keys() & case.tuning.keys()) and _may_have_written(case, takeover)
     return bool(takeover.tags.keys() & sent.keys()) and held != sent.keys()
-
-
-def _may_have_written(case: Case, takeover: Takeover) -> bool:
-    """A service that died as its write was due, or got no answer, cannot know that nothing arrived."""
-    return case.has_logged(UNANSWERED_SET) or any(
-        each.fault in DEATHS and each.phase in ("taking", "computing") and each.time <= takeover.time
-        for each in case.strikes
-    )

@@ -270,7 +270,8 @@ class Model:
         is_torn_in_hand &= not world.has_read_set
         # A PLC may alter a value beyond recognition. A loop that is still ours then looks like an engineer's.
         if "theirs" in shown.tuning or (is_torn_in_hand and "limited" in shown.tuning):
-            return self._on(world if is_torn_in_hand else self._seen(world, "gain"), Sign.TUNING_FOREIGN)
+            sign = Sign.TUNING_SPOILT if state.tuning is TuningState.TORN else Sign.TUNING_FOREIGN
+            return self._on(world if is_torn_in_hand else self._seen(world, "gain"), sign)
         if shown.tuning == OLD or asked is Question.WHICH_SET:
             return self._on(world, Sign.TUNING_OLD if shown.tuning == OLD else Sign.TUNING_OURS)
         if is_blind or self.setup.script is SETPOINT_TEST:

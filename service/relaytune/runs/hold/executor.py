@@ -10,7 +10,7 @@ from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.values import Values
 from relaytune.plc.write_guard import WriteDeniedError
 from relaytune.runs.hold.heartbeat import keep_beating
-from relaytune.runs.hold.machine import DURABLE, Action, Cue, Event, Question, question, step
+from relaytune.runs.hold.machine import BETTER_SYNCED, DURABLE, Action, Cue, Event, Question, question, step
 from relaytune.runs.hold.writer import NO_PV_LIMITS, Writer
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings import coefficients, setpoint
@@ -50,7 +50,8 @@ class Executor:
             Question.IS_DONE: partial(asyncio.sleep, 0, Cue.DONE),
             Question.MAY_ASK: self._taking.may_ask,
             Question.IS_TAKEN: self._taking.is_taken,
-            Question.WHO_HOLDS: self._who_holds,
+            Question.WAS_TAKEN: self._was_taken,
+            Question.WHO_HOLDS: self._holder.who_holds,
             Question.IS_OUTPUT_BACK: self._back.is_output_back,
             Question.IS_RUNNING: self._back.is_running,
             Question.IS_READABLE: self._back.is_readable,
@@ -145,7 +146,7 @@ class Executor:
                 await self.advance(*events)
                 break
             except TakenOverError:
-                events = (Sign.LOOP_FOREIGN,)
+                events = (Sign.LOOP_FOREIGN, Cue.STOP)
             except Exception as error:
                 self.run_log.alarm(_not_restored(error))
                 await asyncio.sleep(_RETRY)
@@ -159,11 +160,10 @@ class Executor:
             state, more = step(state, event)
             actions += more
         self._save(state)
-        if DURABLE & set(state) - set(before):
-            with self._unless_going_back():
+        with self._unless_going_back():
+            if DURABLE & (entered := set(state) - set(before)):
                 await self._journal.flush()
-        elif Action.ASK_MODE in actions and self.sight.point.setpoint_node:  # where it has tracked to
-            with self._unless_going_back():
+            elif BETTER_SYNCED & entered:
                 await self._flush_briefly()
         self._audit(before.loop)
         if (guard := self.io.loop.settings.guard) and not self._heart:
@@ -206,9 +206,7 @@ class Executor:
         is_blind = isinstance(error, AbortError) and self.io.access.link().unfit
         return (Sign.LOOP_UNREADABLE,) if is_blind or isinstance(error, UnconfirmedError) else ()
 
-    async def _who_holds(self) -> Sign:
-        if self.state.loop is not LoopState.UNSURE:
-            return await self._holder.who_holds()
+    async def _was_taken(self) -> Sign:
         self._taking.allow_for_late_landing()
         if (holder := await self._holder.who_holds()) is Sign.LOOP_OURS:
             await self._taking.note_late_stop()
@@ -230,7 +228,7 @@ class Executor:
     async def _how_to_roll_back(self) -> Sign:
         sign = await coefficients.which_set(self.sight)
         # Tags that are old again do not show what a block runs on, if it reads them only in manual.
-        if sign is Sign.TUNING_FOREIGN or (sign is Sign.TUNING_OLD and self.io.takes_tuning_in_auto):
+        if sign is not Sign.TUNING_OURS and (sign is not Sign.TUNING_OLD or self.io.takes_tuning_in_auto):
             return sign
         if (sign := await self._taking.for_rollback()) is not Sign.MUST_TAKE:
             return sign

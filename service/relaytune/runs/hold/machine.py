@@ -58,6 +58,7 @@ class Question(Enum):
     IS_DONE = "are the actions done?"
     MAY_ASK = "is it as found, with the output preloaded?"
     IS_TAKEN = "is it in manual at our output?"
+    WAS_TAKEN = "has it come into manual after all, and at which output?"
     WHO_HOLDS = "who has the loop?"
     IS_OUTPUT_BACK = "is it still ours, with the output back?"
     IS_RUNNING = "is it back in its mode?"
@@ -136,9 +137,9 @@ TRANSITIONS = tuple(
         (_UNWANTED, (Sign.TUNING_OLD, Sign.TUNING_OURS, Sign.IN_MANUAL), (T.PUTTING_BACK,), (A.WRITE_OLD,)),
         ((T.TORN,), (Sign.MUST_TAKE,), (T.REJECTED,)),
         (_UNWANTED, (Sign.CANNOT_TAKE,), (T.PUTTING_BACK,), (A.WRITE_OLD,)),
-        ((T.TORN, L.OUTPUT_BACK), (Sign.TUNING_FOREIGN,), (T.PUTTING_BACK,), (A.WRITE_OLD,)),
-        ((T.TORN, *LET_GO, L.UNCONFIRMED), (Sign.TUNING_FOREIGN,), (T.THEIRS,)),
-        ((T.REJECTED,), (Sign.TUNING_FOREIGN,), (T.THEIRS,)),
+        ((T.TORN, L.OUTPUT_BACK), (Sign.TUNING_SPOILT,), (T.PUTTING_BACK,), (A.WRITE_OLD,)),
+        ((T.TORN, *LET_GO, L.UNCONFIRMED), (Sign.TUNING_SPOILT,), (T.THEIRS,)),
+        (_UNWANTED, (Sign.TUNING_FOREIGN,), (T.THEIRS,)),
         ((T.PUTTING_BACK,), (Cue.DONE,), (T.BACK, Progress.MOVING)),
         # The setpoint.
         ((S.IN_PLACE,), (Cue.TAKE_SETPOINT,), (S.MOVED,)),
@@ -167,7 +168,8 @@ QUESTIONS: tuple[tuple[States, Question], ...] = (
     ((L.OUTPUT_BACK, L.UNCONFIRMED, *_UNWANTED), Question.WHICH_SET),
     ((L.ARMED,), Question.MAY_ASK),
     ((L.ASKED_MANUAL,), Question.IS_TAKEN),
-    ((L.UNSURE, L.LEAVING), Question.WHO_HOLDS),
+    ((L.UNSURE,), Question.WAS_TAKEN),
+    ((L.LEAVING,), Question.WHO_HOLDS),
     ((L.OUTPUT_BACK,), Question.IS_OUTPUT_BACK),
     ((L.ASKED_MODE,), Question.IS_RUNNING),
     ((L.UNCONFIRMED,), Question.IS_READABLE),
@@ -180,6 +182,8 @@ QUESTIONS: tuple[tuple[States, Question], ...] = (
 
 # These must be safe from a power failure before anything follows. From any other, the one before will do.
 DURABLE = frozenset((L.ARMED, L.ASKED_MANUAL, L.HELD, T.READY, T.KEPT, S.MOVED))
+# This is worth a short wait for the disk, as it holds where a setpoint has tracked to.
+BETTER_SYNCED = frozenset((L.ASKED_MODE,))
 
 
 def step(

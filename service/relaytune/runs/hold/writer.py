@@ -9,7 +9,7 @@ from relaytune.plc.blocks.block import Mode
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.opcua.link import NotSentError
 from relaytune.plc.roles import RELAY_LEVELS
-from relaytune.plc.values import TagValue, Values, number
+from relaytune.plc.values import TagValue, Values, number, same
 from relaytune.runs.readings.coefficients import check_taken_up, commit_count, read_back
 from relaytune.runs.readings.handing_back import ignored_request
 from relaytune.runs.readings.late_writes import LateWrites
@@ -139,8 +139,12 @@ class Writer:
             await self._write(point.old)  # a tag that refuses writes shows it now, with no mixed set
         self._check_stop()  # the disk may have taken its time
         self._audit("Wrote coefficients", point.new, point.old)
-        await self._write(point.new)
-        for role in await read_back(self._sight, point.new, self._check_stop):
+        refusals = await self._offer(point.new)
+        try:  # also after a refusal, to learn what became of the others
+            unread = await read_back(self._sight, point.new, self._check_stop)
+        finally:
+            self._raise_for(refusals)
+        for role in unread:
             raise AbortError("bad_quality", f"{self._io.name(role)} cannot be read back. Check that signal.")
         await self._put_in_force(None)
 
@@ -173,8 +177,23 @@ class Writer:
         if point.last_mode and self._late_writes.has_changed_mode:
             await self._change_mode(point.last_mode)
             await io.watch_for(io.loop.block.mode_roles, lambda now: not io.unconfirmed(now))
+            await self._return_operators_output()
         # Any other may only have seemed to land, and is watched for still.
         io.pending.forget([each for each in landed if each.is_telling or each.is_answered])
+
+    async def _return_operators_output(self) -> None:
+        """A manual output that follows the controller has moved, while a late write had that running."""
+        sight, io, theirs = self._sight, self._io, self._sight.operators_output
+        if theirs is None or sight.point.last_mode != "manual":
+            return
+
+        def has_moved(values: Values) -> bool:
+            return not same(values.get("manual_output", theirs), theirs)
+
+        if has_moved(await io.watch_for(["manual_output"], has_moved, io.allowance.poll_time)):
+            await io.let_block_run()
+            sight.note(output=theirs)
+            await self._write({"manual_output": theirs})
 
     async def _put_in_force(self, in_force_at: int | None) -> None:
         """`in_force_at` is a commit count under which a block that stages them runs them already."""

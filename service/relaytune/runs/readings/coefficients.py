@@ -10,6 +10,7 @@ from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
 from relaytune.runs.states import AbortError
 from relaytune.store.hold_state import LoopState, TuningState
+from relaytune.store.restore_point import RestorePoint
 from relaytune.support.clock import clock
 
 
@@ -46,20 +47,15 @@ async def which_set(sight: Sight) -> Sign:
     held = await io.watch_for(list(point.old), lambda values: is_torn or not io.stale(values))
     if not differing(held, point.old) and not io.unconfirmed(held):
         return Sign.TUNING_OLD
-    has_old = any(same(held.get(role), point.old[role]) for role in differing(point.old, point.new))
-
-    def is_ours(role: str) -> bool:
-        old, new = point.old[role], point.new[role]
-        is_written = any(same(held[role], each) for each in (old, new, point.kept_as.get(role)))
-        # Only a write can meet a limit: that of the new set, or that of the old one if any of it shows.
-        is_unread = is_torn and (role not in point.kept_as or has_old)
-        return is_written or (is_unread and _may_be_limited(held[role], old, new))
-
-    if not all(map(is_ours, held)):
+    known = (point.old, point.new, point.kept_as)
+    strange = {
+        role: value for role, value in held.items() if not any(same(value, each.get(role)) for each in known)
+    }
+    if strange and not (is_torn and all(_may_be_by_write(point, held, role) for role in strange)):
         return Sign.TUNING_FOREIGN
-    sight.note(
-        kept_as=point.kept_as | {role: held[role] for role in differing(held, point.old) if role in held}
-    )
+    if not all(_may_be_limited(held[role], point.old[role], point.new[role]) for role in strange):
+        return Sign.TUNING_SPOILT
+    sight.note(kept_as=point.kept_as | {role: held[role] for role in differing(point.old, held)})
     return Sign.TUNING_OURS
 
 
@@ -73,12 +69,15 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
     def is_known(values: Values) -> bool:
         stop()
         sight.see(clock(), values)
+        sight.check_guarded_output(values)
         held = {role: values[role] for role in wanted if role in values}
         # A PLC may even alter a value that it held before.
         is_kept = not io.unconfirmed(held) and clock() - start > io.allowance.poll_time
         return is_kept or any(not io.stale([role]) for role in differing(wanted, held))
 
-    values = await io.watch_for([*wanted, "pv", "setpoint", "manual_output"], is_known)
+    values = await io.watch_for(
+        [*wanted, "pv", "setpoint", "manual_output", *io.loop.block.mode_roles], is_known
+    )
     held = {role: values[role] for role in wanted if role in values}
     altered = differing(wanted, held)
     if wanted == sight.point.new:  # the old set it has kept before, so that would be someone's change
@@ -103,6 +102,15 @@ async def commit_count(io: LoopIo) -> int | None:
     if not io.has("commit"):
         return None
     return int(number(await io.wait_for(["commit"], lambda values: not io.stale(values)), "commit"))
+
+
+def _may_be_by_write(point: RestorePoint, held: Values, role: str) -> bool:
+    """A write that has yet to be read back can have altered a tag only if the others show that it came."""
+    changed = differing(point.old, point.new)
+    has_old, has_new = (
+        any(same(held.get(each), one[each]) for each in changed) for one in (point.old, point.new)
+    )
+    return has_old if role in point.kept_as else has_new or not has_old
 
 
 def _may_be_limited(held: TagValue, old: TagValue, new: TagValue) -> bool:

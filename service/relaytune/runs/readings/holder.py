@@ -106,6 +106,7 @@ class Holder:
         if mode == "manual" or mode != sight.point.mode:
             if self._io.shows_mode(values):  # a late write is never taken back to a mode that was guessed
                 sight.note(last_mode=mode)
+            sight.operators_output = sight.output_in_manual(values)
             return Sign.LOOP_FOREIGN
         note_left_manual(sight, band_so_far(sight), by_guard)
         return Sign.LOOP_UNDONE if sight.unkept_requests else Sign.LOOP_OLD

@@ -32,7 +32,9 @@ class LateWrites:
             return Sign.NONE_PENDING
         landed_by = max(pending.lost_at + io.access.link().session_timeout, pending.crossed_at)
         roles = [*io.loop.block.mode_roles, *(each.role for each in pending.writes)]
-        values = await io.glance(list(dict.fromkeys([*roles, *filter(io.has, [INPUT])])))
+        values = await io.glance(list(dict.fromkeys([*roles, "manual_output", *filter(io.has, [INPUT])])))
+        if self._has_operators_output(values):
+            self._sight.note(last_mode="manual")
         self.landed = [each for each in pending.writes if self._has_landed(each, values)]
         if self.landed:
             self._note_setpoint()
@@ -46,9 +48,22 @@ class LateWrites:
         await asyncio.sleep(min(io.allowance.scan, _SLOWEST_POLL))
         return None
 
+    def _has_operators_output(self, values: Values) -> bool:
+        """A late request for manual would have brought in the output that the run had preloaded."""
+        sight, held = self._sight, self._sight.output_in_manual(values)
+        if held is None or self._io.stale(self._io.loop.block.mode_roles):
+            return False
+        return sight.output_stays_put and not sight.is_own(held)
+
     def _has_landed(self, write: PendingWrite, values: Values) -> bool:
         io, role, mode = self._io, write.role, self._io.mode(values)
-        if role not in values or io.stale([role]) or (role == "manual_output" and mode != "manual"):
+        # In manual the block sets a setpoint that tracks, and otherwise it does without the manual output.
+        is_moot = (
+            (role == INPUT and io.loop.settings.setpoint_tracks)
+            if mode == "manual"
+            else role == "manual_output"
+        )
+        if role not in values or io.stale([role]) or is_moot:
             return False
         last_mode = self._sight.point.last_mode
         if last_mode and ChainMap(*reversed(io.loop.block.request(last_mode))).get(role) == write.value:
@@ -65,6 +80,7 @@ class LateWrites:
         if not mode or io.stale(io.loop.block.mode_roles):
             return  # a late request for manual may have landed, and the setpoint be following the PV
         self._sight.note_mode(mode)
+        self._sight.operators_output = self._sight.output_in_manual(values)
         if INPUT in values and not io.stale([INPUT]):
             seen.append((clock(), number(values, INPUT)))
         while len(seen) > 1 and seen[1][0] < clock() - io.allowance.stale_time:

@@ -13,6 +13,7 @@ from relaytune.runs.readback.written_level import WrittenLevel
 from relaytune.runs.readings.operator_priority import operator_mode, operator_output
 from relaytune.runs.readings.setpoint_watch import SetpointWatch
 from relaytune.runs.states import AbortError
+from relaytune.store.hold_state import LoopState
 from relaytune.store.restore_point import ANY_DISTANCE, PendingWrite, RestorePoint
 from relaytune.support.clock import clock
 
@@ -41,6 +42,7 @@ class Sight:
         self.ours_at = -math.inf  # when the loop was last known to be the run's
         self.mode_asked_at = -math.inf  # at the latest hand-back
         self.strayed_at: float | None = None  # the real output, as of the test's last scan
+        self.operators_output: float | None = None  # the latest, of a loop that someone has in manual
         self.controller_outputs: Collection[float] = ()  # the latest, from before the loop is taken
         self.controller_shows_until = -math.inf  # a cache may bring its last output, which was never read
         self._written_at = -math.inf
@@ -58,6 +60,11 @@ class Sight:
     def unkept_requests(self) -> list[str]:
         """The mode's roles that show what a write of ours replaced. The PLC or a cache may be why."""
         return [role for role in self.io.loop.block.mode_roles if self.io.history(role).is_behind]
+
+    @property
+    def output_stays_put(self) -> bool:
+        """Whether the manual output keeps what was written to it while the controller runs."""
+        return self.point.output_tracks is False and self.io.loop.block.preload
 
     @property
     def was_out_of_sight(self) -> bool:
@@ -108,6 +115,11 @@ class Sight:
             same(held, own) or abs(held - own) <= slack for own in (point.output, *point.outputs)
         )
 
+    def output_in_manual(self, values: Values) -> float | None:
+        """None unless both that mode and the manual output can be read."""
+        is_shown = self.io.mode(values) == "manual" and "manual_output" in values
+        return number(values, "manual_output") if is_shown else None
+
     def is_back(self, values: Values, role: str) -> bool:
         return role in values and self.io.same_output(number(values, role), self.point.output)
 
@@ -139,6 +151,16 @@ class Sight:
             watch.check()
             if watch.follows and not self.point.setpoint_follows:
                 self.note(setpoint_follows=True)
+
+    def check_guarded_output(self, values: Values) -> None:
+        """An armed guard block would hand back over an operator's output, so that cannot wait."""
+        is_held = self.point.state.loop in (LoopState.HELD, LoopState.OUTPUT_BACK)
+        held = self.output_in_manual(values)
+        if held is None or not (is_held and self.io.has("guard_enable")):
+            return
+        if clock() > self.controller_shows_until and not self.is_own(held):
+            self.note(last_mode="manual")
+            raise operator_output(held)
 
     def may_move(self, time: float) -> bool:
         """A write could wipe out an operator's change that has not shown yet. It waits for a poll."""

@@ -104,13 +104,17 @@ class Taking:
     async def await_preload(self, bump: float) -> None:
         """A gateway may let the request for manual overtake it. A swing is worse than a small bump."""
         io, share = self._io, _LARGEST_BUMP if self._sight.point.swung_about is None else 1.0
-        if bump > share * io.loop.settings.max_step and self._stays_put:
+        if bump > share * io.loop.settings.max_step and self._sight.output_stays_put:
             await io.watch_for(["manual_output"], lambda shown: not io.stale(shown), io.allowance.poll_time)
 
     def allow_for_late_landing(self) -> None:
         """The controller goes on moving its output until an unanswered request for manual lands."""
         sight, io = self._sight, self._io
-        if self._asked_at is not None and sight.is_by_late_write("manual") and not self._stays_put:
+        if (
+            self._asked_at is not None
+            and sight.is_by_late_write("manual")
+            and not self._sight.output_stays_put
+        ):
             move = min(_CALM_MOVE * (1 + (clock() - self._asked_at) / io.allowance.poll_time), _LOADED_MOVE)
             sight.note(slack=max(sight.point.slack, move * io.loop.settings.max_step))
 
@@ -125,7 +129,7 @@ class Taking:
 
         values = await io.watch_for(sight.roles, is_final)
         held = number(await io.look(["manual_output"]), "manual_output")
-        stays = self._stays_put or point.mode == "manual"
+        stays = self._sight.output_stays_put or point.mode == "manual"
         if not sight.is_own(held, 0.0 if stays else _LOADED_MOVE * io.loop.settings.max_step):
             sight.note(last_mode="manual")
             raise operator_output(held)
@@ -138,7 +142,7 @@ class Taking:
         """A taking that was cut short has not read where the controller left its output."""
         sight = self._sight
         # Once that is known there is no slack, and the output may be one of the test's.
-        if self._stays_put or sight.point.mode == "manual" or not sight.point.slack:
+        if self._sight.output_stays_put or sight.point.mode == "manual" or not sight.point.slack:
             return
         values = await self._io.glance(["manual_output"])
         if values and sight.is_own(held := number(values, "manual_output")):
@@ -177,16 +181,11 @@ class Taking:
             return middle
         return self._io.as_held(number(values, "output"), number(values, "output"))
 
-    @property
-    def _stays_put(self) -> bool:
-        """Whether the manual output keeps what was written to it while the controller still runs."""
-        return self._sight.point.output_tracks is False and self._io.loop.block.preload
-
     def _slack(self) -> float:
         """How far the manual output may move by itself before the loop is in manual."""
         settings, seen, outputs = self._io.loop.settings, self._seen, self._sight.controller_outputs
         low, high = settings.output_range
-        if self._stays_put:
+        if self._sight.output_stays_put:
             return 0.51 * max(rounding_steps(settings.max_step), default=0.0)
         is_calm = seen is not None and seen.calm
         is_known = (is_calm or len(outputs) >= MANY_OUTPUTS) and low < min(outputs) <= max(outputs) < high
