@@ -7,7 +7,7 @@ from typing import Literal
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.setups import SAME_OUTPUT, SAME_SETPOINT, SCAN, Setup
-from benchmarks.faults.witness import ABORTED, DONE, PHASES, REFUSED, TESTING, Request
+from benchmarks.faults.witness import ABORTED, COMPUTING, DONE, PHASES, REFUSED, TESTING, Request
 
 IN_A_RUN = PHASES[1:]
 SAMPLED = (*TESTING, "watching")
@@ -66,12 +66,16 @@ def require_abort(case: Case, samples: int | None = None, since: float | None = 
     assert case.strike
     witness, start = case.witness, case.strike.time if since is None else since
     requests = witness.requests[case.strike.request :]
-    if struck_in(case, BEFORE_THE_FIT):
+    shown = start + case.setup.cache.oldest
+    is_fitting = any(
+        each.value == COMPUTING and each.time <= shown
+        for each in witness.written("Tune.State", case.strike.request)
+    )
+    if struck_in(case, BEFORE_THE_FIT) and not is_fitting:
         require_old_tuning(case)
     if not struck_in(case, TESTING) or case.answer.state != ABORTED or "writing" in witness.visits:
         return
     release = _release(case, requests)
-    shown = start + case.setup.cache.oldest
     # The PLC's clock moves by whole scans, so only their order tells the readings that follow the release.
     before = takewhile(lambda each: not _releases(case, each), requests)
     seen = [each for each in before if each.tag in witness.pv_tags and shown <= each.time <= release]
