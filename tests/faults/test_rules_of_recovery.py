@@ -145,13 +145,20 @@ def test_an_operators_output_may_be_overridden_only_if_it_could_not_be_read(clie
 
 
 @pytest.mark.parametrize(
-    ("read", "broken", "excused"),
-    [((), set(), {rules.LIKE_A_REFUSAL}), (("Manual",), {rules.OPERATOR}, set())],
+    ("seconds", "read", "broken", "excused"),
+    [
+        (1, (), set(), {rules.LIKE_A_REFUSAL}),
+        (2 * SCAN, ("Manual",), set(), {rules.LIKE_A_REFUSAL}),  # that may be an echo
+        (2 * SCAN, ("Manual", "OUT"), {rules.OPERATOR}, set()),
+        (1, ("Manual",), {rules.OPERATOR}, set()),
+    ],
 )
-def test_a_return_to_manual_may_be_overridden_only_if_automatic_was_never_read(client, read, broken, excused):
+def test_a_return_to_manual_may_be_overridden_only_if_automatic_was_never_read(
+    client, seconds, read, broken, excused
+):
     client.write(TAKE)
     client.write({"Manual": False})
-    client.watch(2 * SCAN, ("PV", *read))
+    client.watch(seconds, ("PV", *read))
     client.case.take_over({"ManualOut": 50.0}, "manual")
     client.watch(1, ("Manual", "ManualOut"))
 

@@ -43,6 +43,7 @@ RARE_CASES = {
         "34-319-16": "mode's read-back loses its quality",  # the guard hands back unseen
         "42-238-21": "mode's read-back loses its quality",  # a controller that runs unseen is no operator
         "43-366-76": "operator sets the output",  # which a late request for manual would not have done
+        "44-543-20": "short pause",  # a tuning that is being rolled back moves the output far meanwhile
         "35-55-21": "operator steps in",  # far from where a restless controller could have stopped
     },
     "the output": {
@@ -51,6 +52,7 @@ RARE_CASES = {
         "34-600-16": "operator moves the setpoint",  # a cache hides the first preload
         "35-403-25": "write refused for long",  # a cache hides the last move in manual
         "43-343-116": "write lands after the restore",  # the controller moves an operator's output meanwhile
+        "44-55-1": "operator sets the output",  # a restart knows that no cache holds the output back
         "41-344-26": "operator steps in",  # just after a rollback has taken a loop that swings
     },
     "the coefficients": {

@@ -87,7 +87,9 @@ async def operator_moves_setpoint(case: Case) -> None:
         return
     case.take_over({tag: _distinct(case, [tag], case.witness.found_setpoint, furthest=2)})
     await case.over()
-    require_abort(case, samples=ABORT_SAMPLES)
+    assert case.takeover
+    if not case.takeover.overridden(case.loop):  # the rule on operators judges that
+        require_abort(case, samples=ABORT_SAMPLES)
     _require_stale(case)
 
 

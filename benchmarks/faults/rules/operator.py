@@ -24,9 +24,10 @@ from benchmarks.faults.witness import BEGINNINGS, TESTING, UNREADABLE, Request
 _IN_FLIGHT = 5 * SCAN
 _CACHE_RULED_OUT = RESPONSE_TIME / 2  # s after a write, from when a reading cannot be a gateway's echo
 _SMALL_CHANGE = 0.075 * MAX_STEP
-_UNANSWERED_CHANGE = 0.5 * MAX_STEP  # the controller ran on for as long as the request may have been late
+_LARGE_CHANGE = 0.5 * MAX_STEP  # under a sudden load, or for as long as a request may have been late
 _NEAR_THE_PV = 0.1 * MAX_DEVIATION
 _FEW_VALUES = 3  # that a manual output may show without following: as found, and as a guard left it
+_ROUNDING = 1e-4
 _SWING_TIME = 3.0  # s: the loops' longest period
 
 
@@ -117,59 +118,78 @@ def _fell_short_of_an_extreme(case: Case, takeover: Takeover) -> bool:
 
 def _undid_a_hand_back(case: Case, takeover: Takeover) -> bool:
     """Back to manual at the same output, before any reading had shown the loop in automatic."""
-    witness = case.witness
+    witness, block, vendor = case.witness, case.loop.block, case.setup.vendor
     changes = [each for each in witness.mode_changes if each.time <= takeover.time]
     if takeover.mode != "manual" or not changes or changes[-1].mode == "manual":
         return False
-    closed, shown = changes[-1], case.setup.vendor.shown
-    was_seen = any(
-        not each.fault and each.value == takeover.before[each.tag] and closed.time <= each.polled_at
+    closed = changes[-1]
+    reads = [
+        each
         for each in witness.requests[: takeover.request]
-        if each.tag in shown
+        if closed.time <= each.polled_at and not each.fault
+    ]
+    has_moved = any(
+        each.tag == block.output_tag and abs(each.value - closed.output_before) > _ROUNDING for each in reads
     )
-    output = takeover.tags[case.loop.block.manual_output_tag]
-    return not was_seen and abs(output - closed.output_before) <= _SMALL_CHANGE
+    # The tag that was written may only echo the request.
+    was_seen = any(
+        each.value == takeover.before[each.tag]
+        and (has_moved or each.tag not in vendor.requests or each.time > closed.time + _CACHE_RULED_OUT)
+        for each in reads
+        if each.tag in vendor.shown
+    )
+    return (
+        not was_seen and abs(takeover.tags[block.manual_output_tag] - closed.output_before) <= _SMALL_CHANGE
+    )
 
 
 def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     """The service may just have asked for manual, and cannot know at which output the block stopped."""
-    witness, block = case.witness, case.loop.block
+    witness, block, requests = case.witness, case.loop.block, case.setup.vendor.requests
     earlier = [scan for scan in witness.scans if scan.time <= takeover.time]
     running = [scan for scan in earlier if scan.mode != "manual"]
     if takeover.mode != "manual" or not running:
         return False
-    stopped = running[-1].time
+    stopped, follows = running[-1].time, _output_follows(case, takeover)
     heard = witness.heard(stopped - RESPONSE_TIME, takeover.time + PLC_SCAN)
-    outputs = (block.output_tag, block.manual_output_tag)
+    # A cache does not say that it has shown the last of a manual output which follows the controller.
+    lag = case.setup.cache.oldest * follows
+    known_at = stopped + _IN_FLIGHT + (lag and lag + _CACHE_RULED_OUT)
     # The last request before an outage got no answer.
-    of_output = [each for each in heard[:-1] if each.tag in outputs and each.time > stopped]
-    if any(each.is_write or each.polled_at > stopped + _IN_FLIGHT for each in of_output):
+    of_output = [each for each in heard[:-1] if each.tag in (block.output_tag, block.manual_output_tag)]
+    if any((each.is_write and each.time > stopped) or each.polled_at > known_at for each in of_output):
         return False
     closed = max((scan.time for scan in earlier if scan.time < stopped and scan.mode == "manual"), default=0)
-    has_asked = any(
-        each.is_write and each.tag in case.setup.vendor.requests and each.time > closed for each in heard
-    )
+    asks = [each.time for each in heard if each.is_write and each.tag in requests]
     # It cannot know whether its request had left it, until a cache has had its time to show that.
     is_away = any(start <= takeover.time < end + _CACHE_RULED_OUT for start, end in witness.silences())
-    swing = [scan.output for scan in running if scan.time > stopped - _SWING_TIME]
-    asks = [each.time for each in heard if each.is_write and each.tag in case.setup.vendor.requests]
+    if not (is_away or any(time > closed for time in asks)):
+        return False
+    if follows and _is_on_trial(case, takeover):
+        return True
     is_unanswered = any(
         start - PLC_SCAN <= time <= end + PLC_SCAN for time in asks for start, end in witness.silences()
     )
-    room = (_UNANSWERED_CHANGE if is_unanswered else _SMALL_CHANGE) + (max(swing) - min(swing)) / 2
-    is_near = min(swing) - room <= takeover.tags[outputs[1]] <= max(swing) + room
-    return (has_asked or is_away) and (is_near or _is_on_trial(case, takeover))
+    swing = [scan.output for scan in running if scan.time > stopped - _SWING_TIME]
+    room = _LARGE_CHANGE if is_unanswered or (follows and not is_away) else _SMALL_CHANGE
+    room += (max(swing) - min(swing)) / 2
+    return min(swing) - room <= takeover.tags[block.manual_output_tag] <= max(swing) + room
+
+
+def _output_follows(case: Case, takeover: Takeover) -> bool:
+    held = [
+        each
+        for each in case.witness.requests[: takeover.request]
+        if each.tag == case.loop.block.manual_output_tag
+    ]
+    return len({each.value for each in held} - {each.value for each in held if each.is_write}) > _FEW_VALUES
 
 
 def _is_on_trial(case: Case, takeover: Takeover) -> bool:
-    """Nobody knows how far a tuning that is being rolled back moves a manual output that follows it."""
+    """Nobody knows how far a tuning that is being rolled back moves the output."""
     earlier = case.witness.requests[: takeover.request]
-    held = [each for each in earlier if each.tag == case.loop.block.manual_output_tag]
-    follows = (
-        len({each.value for each in held} - {each.value for each in held if each.is_write}) > _FEW_VALUES
-    )
     marks = [each.tag for each in earlier if each.is_write and each.tag in (*BEGINNINGS, *case.tuning)]
-    return follows and bool(marks) and marks[-1] in case.tuning
+    return bool(marks) and marks[-1] in case.tuning
 
 
 def _fell_among_tracked_setpoints(case: Case, takeover: Takeover) -> bool:

@@ -61,6 +61,7 @@ class RestorePoint(Value):
     outputs: tuple[float, ...] = ()  # what the manual output may hold by the run's doing
     slack: float = 0.0  # how far from them it may be, since the PLC rounds or tracks
     output_tracks: bool | None = None  # whether the manual output follows the controller's
+    output_lags: bool = True  # it may follow, and its reading be behind
     swung_about: float | None = None  # the output that a loop which oscillated should restart from
     trip_seen: bool = False  # the guard block tripped while the run had the loop in sight
 

@@ -128,7 +128,6 @@ class Probation:
         pv, setpoint = number(values, "pv"), number(values, "setpoint")
         self._watched = time = self._watched + self._settings.scan
         self._outputs.append(number(values, "output"))
-        self._sight.controller_outputs = self._outputs
         least_swing = max(2 * self._noise, self._master_swing(setpoint))
         self._onset.add(time, pv - setpoint, least_swing)
         least_swing = max(least_swing, _LEAST_SWING * self._settings.max_deviation)

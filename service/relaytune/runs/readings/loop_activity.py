@@ -11,8 +11,7 @@ from relaytune.runs.readings.operator_priority import operator_mode
 from relaytune.runs.states import StopRequest, refusing
 from relaytune.support.clock import clock
 
-MANY_OUTPUTS = 24  # enough for the mean and the range of an output that is not calm
-_FEW = 4  # values of a signal: enough to see that it moves calmly
+_FEW, _MANY = 4, 24  # values of a signal: enough to see that it moves calmly, and to average it if not
 _CALM = 0.05  # of max_step
 _PROMPT = 2.5  # scans between the changes of a tag that no cache holds back
 
@@ -31,7 +30,7 @@ class LoopActivity:
         """None if the output is calm, or moves smoothly, so that its last value is the best."""
         noisy = (
             not self.calm
-            and len(self.outputs) >= MANY_OUTPUTS
+            and len(self.outputs) >= _MANY
             and np.std(np.diff(self.outputs)) > np.std(self.outputs) / 2
         )
         return float(np.mean(self.outputs)) if noisy else None
@@ -78,7 +77,7 @@ async def observe_loop(io: LoopIo, stop: StopRequest, found: Values) -> LoopActi
         driven = is_driven or len(setpoint.values) >= _FEW
         if (
             clock() - (start if driven else setpoint.times[-1]) > allowance.poll_time
-            and (at_rest or len(output.values) >= (_FEW if calm else MANY_OUTPUTS))
+            and (at_rest or len(output.values) >= (_FEW if calm else _MANY))
             and not io.stale(block.mode_roles)
         ):
             break

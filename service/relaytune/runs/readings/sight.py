@@ -1,7 +1,6 @@
 """What a run knows of a loop in its hands: the restore point, and who has moved the output."""
 
 import math
-from collections.abc import Collection
 from typing import Any
 
 from relaytune.plc.blocks.block import Mode
@@ -43,7 +42,6 @@ class Sight:
         self.mode_asked_at = -math.inf  # at the latest hand-back
         self.strayed_at: float | None = None  # the real output, as of the test's last scan
         self.operators_output: float | None = None  # the latest, of a loop that someone has in manual
-        self.controller_outputs: Collection[float] = ()  # the latest, from before the loop is taken
         self.controller_shows_until = -math.inf  # a cache may bring its last output, which was never read
         self._written_at = -math.inf
 

@@ -3,7 +3,7 @@
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import Values, number, same
 from relaytune.runs.readback.written_level import rounding_steps
-from relaytune.runs.readings.loop_activity import MANY_OUTPUTS, LoopActivity
+from relaytune.runs.readings.loop_activity import LoopActivity
 from relaytune.runs.readings.operator_priority import operator_output
 from relaytune.runs.readings.setpoint_watch import SetpointWatch
 from relaytune.runs.readings.sight import Sight, trip_in
@@ -26,16 +26,15 @@ class Taking:
         self._sight = sight
         self._io = sight.io
         self._seen: LoopActivity | None = None  # none for a rollback, which has no time to watch first
-        self._tracks_late = True
         self._asked_at: float | None = None  # by this process
 
     async def prepare(self, seen: LoopActivity) -> None:
         sight, mode = self._sight, self._io.mode(seen.values)
         values = await self.look_in(mode)
         stood = None if seen.follows_master else number(seen.values, "setpoint")
-        sight.note(output_tracks=seen.tracks, setpoint_found=stood, setpoints=(), setpoint_slack=0.0)
-        self._seen, self._tracks_late = seen, seen.tracks is not False and seen.tracks_late
-        sight.controller_outputs = seen.outputs
+        sight.note(output_tracks=seen.tracks, output_lags=seen.tracks_late)
+        sight.note(setpoint_found=stood, setpoints=(), setpoint_slack=0.0)
+        self._seen = seen
         self._note_way_back(values, stood)
         if sight.setpoint_watch:  # the PV may fail before the first scan, and the setpoint will have followed
             sight.setpoint_watch.see(clock(), seen.values)
@@ -57,7 +56,8 @@ class Taking:
             held = number(values, "setpoint")
             is_due = point.state.setpoint is SetpointState.DUE and point.is_own_setpoint(held)
             stood = stood if is_due or same(held, stood) else held  # an operator may have set another
-        self._seen, self._tracks_late = None, self._tracks_late or point.output_tracks is None
+        self._seen = None
+        sight.note(output_lags=point.output_lags or point.output_tracks is None)
         self._note_way_back(values, stood)
         return Sign.MUST_TAKE
 
@@ -121,7 +121,7 @@ class Taking:
     async def is_taken(self) -> Sign:
         sight, io, point = self._sight, self._io, self._sight.point
         history, start = io.history("manual_output"), clock()
-        is_awaited = self._tracks_late and point.mode != "manual" and point.swung_about is None
+        is_awaited = point.output_lags and point.mode != "manual" and point.swung_about is None
 
         def is_final(_: Values) -> bool:
             """The controller's last output may have yet to show."""
@@ -134,7 +134,7 @@ class Taking:
             sight.note(last_mode="manual")
             raise operator_output(held)
         self._note_stop(held)
-        sight.ours_at, sight.controller_outputs = clock(), ()
+        sight.ours_at = clock()
         self._check_guard(values)  # last, since the hand-back must know where the output stopped
         return Sign.LOOP_OURS
 
@@ -155,7 +155,7 @@ class Taking:
         sight.note(outputs=(*sight.manual_output.possible, held))
         if point.swung_about is None:
             sight.note(output=held)
-        if point.swung_about is None or not self._tracks_late:
+        if point.swung_about is None or not point.output_lags:
             sight.note(slack=0.0)
         sight.follow_from(held)
 
@@ -183,14 +183,12 @@ class Taking:
 
     def _slack(self) -> float:
         """How far the manual output may move by itself before the loop is in manual."""
-        settings, seen, outputs = self._io.loop.settings, self._seen, self._sight.controller_outputs
+        settings, seen = self._io.loop.settings, self._seen
         low, high = settings.output_range
         if self._sight.output_stays_put:
             return 0.51 * max(rounding_steps(settings.max_step), default=0.0)
-        is_calm = seen is not None and seen.calm
-        is_known = (is_calm or len(outputs) >= MANY_OUTPUTS) and low < min(outputs) <= max(outputs) < high
-        if not is_known or self._sight.point.swung_about is not None:
+        # Nobody knows what a controller does at a limit, or on a tuning that is being rolled back.
+        if seen is None or not low < min(seen.outputs) <= max(seen.outputs) < high:
             return ANY_DISTANCE
-        return _CALM_MOVE * settings.max_step + (
-            0.0 if is_calm else _RESTLESS_MOVE * (max(outputs) - min(outputs))
-        )
+        swing = 0.0 if seen.calm else max(seen.outputs) - min(seen.outputs)
+        return _CALM_MOVE * settings.max_step + _RESTLESS_MOVE * swing
