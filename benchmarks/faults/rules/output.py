@@ -33,16 +33,17 @@ def of_output(case: Case) -> Iterator[Violation]:
     low, high = case.setup.output_range
     worst: dict[str, str] = {}
     rolled_back = _rollback_time(case)
+    used_to_stand = _used_to_stand(case)
     swung = _has_swung(case, rolled_back) or case.loop.process.config != case.tested_process
     for before, scan in itertools.pairwise(scans):
         is_moved = scan.mode == before.mode == "manual" and scan.output != before.output
         if scan.time in case.witness.trips:  # the guard knows only where the loop was taken
             stood = held = taken_at
         elif (
-            scan.time > rolled_back and is_moved and abs(scan.output - case.witness.found_output) <= MAX_STEP
+            scan.time > rolled_back and is_moved and abs(scan.output - used_to_stand) <= MAX_STEP + _ROUNDING
         ):
             # A loop that swings is caught anywhere, and is rightly put back near where it used to stand.
-            stood, held = case.witness.found_output, scan.output
+            stood, held = used_to_stand, scan.output
             case.excused.add(RECENTRED)
         if scan.mode != before.mode:
             if scan.mode == "manual":
@@ -68,10 +69,19 @@ def _stood_at(case: Case, before: Scan, taken: Scan, swings: bool) -> float:
         return before.output
     # A PLC that takes no output leaves the manual one where the test has put it back.
     is_forced = taken.time > _rollback_time(case) and _output_was_spoiled(case)
-    if (swings or is_forced) and abs(taken.output - case.witness.found_output) <= MAX_STEP:
+    if (swings or is_forced) and abs(taken.output - _used_to_stand(case)) <= MAX_STEP + _ROUNDING:
         case.excused.add(RECENTRED)
         return taken.output
     return _last_told(case, taken)
+
+
+def _used_to_stand(case: Case) -> float:
+    """Where the output stood as the loop was taken for its new tuning."""
+    witness, since = case.witness, _rollback_time(case)
+    taken = [
+        each.output_after for each in witness.mode_changes if each.mode == "manual" and each.time < since
+    ]
+    return taken[-1] if taken else witness.found_output
 
 
 def _has_swung(case: Case, since: float) -> bool:
