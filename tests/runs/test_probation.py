@@ -42,6 +42,12 @@ def test_a_load_is_no_reason_to_go_back(make_rig, name, load, after):
     assert rig.finish().message.startswith("Tuned"), rig.entry.message
 
 
+def test_a_pv_that_freezes_behind_a_cache_does_not_pass_for_a_calm_loop(make_rig):
+    rig = on_probation(make_rig, gateway={"PV": {"refresh": 0.15}})
+    rig.loop.spoil_pv("frozen")
+    assert (rig.finish().code, rig.coefficients) == ("frozen_pv", rig.seen.sets_in_control[0])
+
+
 def test_after_a_load_past_the_limit_the_output_stays_where_the_controller_had_it(make_rig):
     rig = on_probation(make_rig)
     rig.wait(3)

@@ -7,12 +7,10 @@ import statistics
 from collections import deque
 from collections.abc import Iterator
 
-import numpy as np
-
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.values import Values, differing, number, same
 from relaytune.runs.apply.oscillation_check import OscillationCheck
-from relaytune.runs.apply.record_features import longest_standstill, noise_band, swing_period
+from relaytune.runs.apply.record_features import frozen_pv_check, noise_band, swing_period
 from relaytune.runs.context import Context
 from relaytune.runs.hold.executor import Executor
 from relaytune.runs.readings.setpoint import setpoint_role
@@ -46,12 +44,9 @@ class Probation:
         self._noise = noise_band(record)
         self._oscillation = OscillationCheck(self._period)  # of swings that matter
         self._onset = OscillationCheck(self._period)  # of all that stand out from the noise
-        # Only a PV that was never still during the test can be called frozen when it is.
-        restless = np.mean(np.diff(record.pv) != 0) > 0.95 and longest_standstill(record) < self._period / 8
-        self._frozen_after = self._period if restless else math.inf
+        self._frozen = frozen_pv_check(record)
         self._start = clock()
         self._watched = 0.0  # seconds
-        self._last_change = (0.0, math.nan)
         self._setpoint = number(found, setpoint_role(self._io))
         self._rest = sorted((number(found, "pv"), number(found, "setpoint")))  # where the PV has reason to be
         samples_kept = math.ceil(_PERIODS_KEPT * self._period / settings.scan)
@@ -138,9 +133,7 @@ class Probation:
                 middle = statistics.median(self._outputs)
                 self._sight.note(swung_about=self._io.as_held(middle, self._sight.point.output))
             raise failure
-        if pv != self._last_change[1]:
-            self._last_change = time, pv
-        elif time - self._last_change[0] > self._frozen_after:
+        if self._frozen.check(time, pv, False, math.inf) and self._frozen.standing_for(time) > self._period:
             raise AbortError("frozen_pv", f"{self._io.name('pv')} froze at {pv:.4g}.")
 
     def _output_swings(self) -> bool:

@@ -1,11 +1,16 @@
 """What the record of a test tells the probation of the loop: its pace, and its noise."""
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from relaytune.support.value import Floats
 from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.experiment.abort_conditions import FrozenPvCheck
 from relaytune.tuning.linear.margins import Ultimate
 
+_FIRST_SAMPLES = 2000  # few enough to go through between two scans
 _LAST_TURNS = 9  # of the output: enough that a brief correction among them does not count
 
 
@@ -25,10 +30,14 @@ def _moved(record: Record) -> Floats:
     return record.output if record.setpoint is None else record.setpoint
 
 
+def _is_resting(record: Record) -> NDArray[np.bool_]:
+    return np.logical_and.accumulate(_moved(record) == _moved(record)[0])
+
+
 def noise_band(record: Record) -> float:
     """The PV's spread about its trend before the test first moved anything, or its quantisation step."""
     good = np.isfinite(record.pv)
-    resting = good & (np.cumsum(_moved(record) != _moved(record)[0]) == 0)
+    resting = good & _is_resting(record)
     steps = np.diff(np.unique(record.pv[good]))
     band = float(steps.min()) if steps.size else 0.0
     if np.count_nonzero(resting) > 2:
@@ -37,7 +46,10 @@ def noise_band(record: Record) -> float:
     return band
 
 
-def longest_standstill(record: Record) -> float:
-    """The longest time for which the PV showed one value."""
-    changes = record.time[1:][np.diff(record.pv) != 0]
-    return float(np.diff(np.concatenate([record.time[:1], changes, record.time[-1:]])).max())
+def frozen_pv_check(record: Record) -> FrozenPvCheck:
+    """One that has learnt from the start of the record how lively the PV is."""
+    check = FrozenPvCheck()
+    for pv, resting in zip(record.pv[:_FIRST_SAMPLES], _is_resting(record), strict=False):
+        if math.isfinite(pv):
+            check.check(0.0, float(pv), bool(resting), math.inf)
+    return check

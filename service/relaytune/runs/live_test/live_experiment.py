@@ -9,7 +9,7 @@ from relaytune.runs.context import Context
 from relaytune.runs.hold.executor import Executor
 from relaytune.runs.live_test.driver import Driver
 from relaytune.runs.live_test.server_speed import as_server_speed, with_server_speed
-from relaytune.runs.scanner import Scanner
+from relaytune.runs.scanner import Sample, Scanner
 from relaytune.runs.states import StopRequest
 from relaytune.store.run_entry import State
 from relaytune.support.clock import clock
@@ -83,12 +83,17 @@ class LiveExperiment:
             if self._assessing is None and experiment.ready:
                 self._assess()
                 self._run_log.move(State.COMPUTING, "Fitting a model and designing the controller.")
-            elif self._assessing and self._assessing.done() and sample.values and driver.may_end(sample.time):
+            elif self._assessing and self._assessing.done() and self._may_end(sample):
                 proposal = await self._collect()
                 if experiment.review(proposal.assessed):
                     return proposal
                 self._run_log.move(State.RELAY, f"{driver.title} under way: more periods will help.")
         return None
+
+    def _may_end(self, sample: Sample) -> bool:
+        """Not while a signal is in doubt."""
+        is_live = not (math.isnan(sample.pv) or self._driver.experiment.pv_may_be_frozen)
+        return is_live and bool(sample.values) and self._driver.may_end(sample.time)
 
     def _assess(self) -> None:
         arguments = self._driver.record(), self._goal, self._io.loop.block, self._io.tags, self._found

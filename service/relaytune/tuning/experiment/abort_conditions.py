@@ -117,6 +117,11 @@ class FrozenPvCheck:
             return None
         return self.reason(time)
 
+    @property
+    def is_suspect(self) -> bool:
+        """Whether a lively PV has now stood still for longer than ever."""
+        return self._scans > self._longest and self._is_lively
+
     def standing_for(self, time: float) -> float:
         return time - self._since
 

@@ -19,6 +19,10 @@ class Experiment(Protocol):
         """Whether the record is worth assessing."""
 
     @property
+    def pv_may_be_frozen(self) -> bool:
+        """Then the next few samples will tell, and a live test should wait for them."""
+
+    @property
     def progress(self) -> float:
         """From 0 to 1. It never falls, so it stands still for a while when the test is prolonged."""
 

@@ -53,6 +53,10 @@ class RelayExperiment(Experiment):
         )
 
     @property
+    def pv_may_be_frozen(self) -> bool:
+        return self._watch.frozen.is_suspect
+
+    @property
     def progress(self) -> float:
         return self._progress
 

@@ -60,6 +60,10 @@ class SetpointExperiment(Experiment):
         return self._rounds is not None and self._rounds.is_over and not self.failure
 
     @property
+    def pv_may_be_frozen(self) -> bool:
+        return self._pv_watch.frozen.is_suspect
+
+    @property
     def progress(self) -> float:
         return self._progress
 
