@@ -3,6 +3,7 @@
 from relaytune.plc.values import Values, number
 from relaytune.runs.readings.setpoint_watch import Band
 from relaytune.runs.readings.sight import Sight
+from relaytune.store.hold_state import Progress
 from relaytune.support.clock import clock
 
 
@@ -46,5 +47,11 @@ async def follow_setpoint(sight: Sight, values: Values) -> None:
 
 
 def _note(sight: Sight, band: Band | None) -> None:
-    if band:
-        sight.note(setpoints=band[:1], setpoint_slack=band[1])
+    """A request that seemed to fail may have been the one that worked, so its band is kept too."""
+    if not band:
+        return
+    point = sight.point
+    earlier = point.setpoints if point.state.progress is Progress.STUCK else ()
+    bands = [band, *((each, point.setpoint_slack) for each in earlier)]
+    low, high = min(centre - reach for centre, reach in bands), max(centre + reach for centre, reach in bands)
+    sight.note(setpoints=((low + high) / 2,), setpoint_slack=(high - low) / 2)
