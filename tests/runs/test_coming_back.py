@@ -13,7 +13,7 @@ from relaytune.runs.run_log import RunLog
 from relaytune.store.history import History, StorageError
 from relaytune.store.journal import Journal
 from relaytune.store.run_entry import State
-from tests.runs.gateways import ended
+from tests.runs.gateways import OPTIMISTIC, ended
 from tests.runs.test_faults_in_a_run import assert_restored
 from tests.service.rig import GUARD
 
@@ -41,6 +41,14 @@ def test_an_accept_that_is_cut_short_just_after_the_taking(make_rig, end):
     rig.start()
     assert_restored(rig, "interrupted")
     assert rig.loop["Tune.Message"] == "relaytune died in the run. The loop is back as it was."
+
+
+def test_a_loop_is_not_taken_on_a_preload_that_a_cache_only_echoes(make_rig):
+    rig = make_rig(plant={"gateway": {"ManualOut": OPTIMISTIC}})
+    rig.loop["ManualOut"] = 20.0
+    rig.loop.spoil_writes("ManualOut", "lost")
+    rig.press("Start")
+    assert (rig.finish().code, rig.seen.mode_changes) == ("output_ignored", [])
 
 
 def test_the_guard_gets_its_turn_when_the_mode_is_refused(make_rig):

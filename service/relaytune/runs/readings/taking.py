@@ -74,15 +74,20 @@ class Taking:
         if point.mode == "manual":
             return Sign.LOOP_OLD
 
+        largest_bump = _LARGEST_BUMP * io.loop.settings.max_step
+        was_far = any(abs(each - point.output) > largest_bump for each in sight.manual_output.possible)
+
         def is_bumpless(values: Values) -> bool:
             held = number(values, "manual_output")
-            bump = abs(held - number(values, "output"))
-            return io.same_output(held, point.output) or bump <= _LARGEST_BUMP * io.loop.settings.max_step
+            return io.same_output(held, point.output) or abs(held - number(values, "output")) <= largest_bump
+
+        def is_known(values: Values) -> bool:
+            """A cache may only echo the preload, over a far value that the PLC has kept."""
+            may_be_echo = was_far and io.unconfirmed(["manual_output"])
+            return io.mode(values) != point.mode or (is_bumpless(values) and not may_be_echo)
 
         if io.loop.block.preload and self._seen:
-            values = await io.wait_for(
-                sight.roles, lambda now: io.mode(now) != point.mode or is_bumpless(now)
-            )
+            values = await io.wait_for(sight.roles, is_known)
             if io.mode(values) == point.mode and not is_bumpless(values):
                 tag = io.name("manual_output")
                 raise AbortError("output_ignored", f"The PLC ignored {tag}: manual would bump.")
@@ -179,7 +184,11 @@ class Taking:
         """Wherever a swing has got to is no place for the old tuning to start from."""
         if (middle := self._sight.point.swung_about) is not None:
             return middle
-        return self._io.as_held(number(values, "output"), number(values, "output"))
+        output = number(values, "output")
+        if self._seen and (mean := self._seen.mean_of_jitter) is not None:  # nor is a spike of noise
+            reach = _LOADED_MOVE * self._io.loop.settings.max_step
+            output = min(max(output, mean - reach), mean + reach)
+        return self._io.as_held(output, output)
 
     def _slack(self) -> float:
         """How far the manual output may move by itself before the loop is in manual."""
