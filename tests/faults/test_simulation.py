@@ -39,7 +39,7 @@ def test_a_replay_is_exact():
 # Each with one of its faults, to show that the id still means the same trial.
 RARE_CASES = {
     "the mode": {
-        "31-33-4": "link stalls in relay",  # a late mode flips in the cache
+        "31-33-5": "link stalls in relay",  # a late mode flips in the cache
         "34-319-16": "mode's read-back loses its quality",  # the guard hands back unseen
         "42-238-21": "mode's read-back loses its quality",  # a controller that runs unseen is no operator
         "43-366-76": "operator sets the output",  # which a late request for manual would not have done
