@@ -226,6 +226,19 @@ def test_the_heartbeat_may_await_an_unanswered_set_only_until_its_session_has_ex
     assert client.end() == broken
 
 
+@pytest.mark.parametrize(
+    ("before", "broken", "excused"), [(0, set(), {rules.LATE_MOVE}), (1, {rules.BUMP}, set())]
+)
+def test_a_late_move_may_bump_the_hand_back_only_if_it_crosses_it(client, before, broken, excused):
+    client.write(TAKE)
+    client.case.note_strike(rules.LATE_WRITE)
+    client.watch(2)
+    client.write({"ManualOut": 55.0})
+    client.watch(before)
+
+    assert (client.end(), client.case.excused) == (broken, excused)
+
+
 def test_a_plc_that_restarts_keeps_its_mode_but_forgets_its_guard_and_its_hmi(client):
     client.write(ARM | TAKE)
     client.loop.restart()

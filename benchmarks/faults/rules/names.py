@@ -26,6 +26,7 @@ TRACKED = "setpoint tracked until a hand-back that the service missed, and was r
 IN_PIECES = "write in automatic that the PLC took in pieces"
 RECENTRED = "rollback moved the output to where it used to stand"
 CLOSED_ON_A_PART = "guard or operator closed the loop on a set that the PLC had taken in part"
+LATE_MOVE = "late move of the test crossed the hand-back"
 GUARD_OVERRODE = "guard handed back over an operator's output that no reading had shown"
 BLIND_ROLLBACK = "rollback in automatic, as the mode or the output could not be read"
 UNJOURNALLED = "rollback in automatic, as the journal could not be written"
@@ -40,7 +41,7 @@ LIKE_A_LIMIT = "engineer's change that looked like a limit on a write not yet re
 LIKE_AN_OPERATOR = "limit on the value put back that looked like an operator's change"
 EXCEPTIONS = (
     *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
-    *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, UNSAVED, GUARD_OVERRODE, HIDDEN),
+    *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, UNSAVED, LATE_MOVE, GUARD_OVERRODE, HIDDEN),
     *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_TRACKING, LIKE_A_LATE_WRITE),
     *(LIKE_A_LIMIT, LIKE_AN_OPERATOR),
 )

@@ -9,6 +9,7 @@ from benchmarks.faults.rules.message import final_message
 from benchmarks.faults.rules.names import (
     BOUNDS,
     BUMP,
+    LATE_MOVE,
     LATE_WRITE,
     RECENTRED,
     Violation,
@@ -17,10 +18,12 @@ from benchmarks.faults.setups import (
     GUARD_TIMEOUT,
     MAX_STEP,
     PLC_SCAN,
+    RESPONSE_TIME,
 )
 from benchmarks.faults.witness import DONE, Scan
 
 _BUMP = 0.1 * MAX_STEP
+_ASKING = 0.4  # s, from the last reading until a block with request bits has changed its mode
 _ROUNDING = 1e-4
 
 
@@ -56,7 +59,10 @@ def of_output(case: Case) -> Iterator[Violation]:
                 and abs(before.output - held) > _BUMP
                 and not _output_was_spoiled(case)
             ):
-                worst[BUMP] = f"handed back at {before.output:.4g}, taken at {held:.4g}"
+                if _late_move_crossed(case, scan.time, held):
+                    case.excused.add(LATE_MOVE)
+                else:
+                    worst[BUMP] = f"handed back at {before.output:.4g}, taken at {held:.4g}"
         in_range = min(low, held) - _ROUNDING <= scan.output <= max(high, held) + _ROUNDING
         if scan.mode == "manual" and not (in_range and abs(scan.output - stood) <= MAX_STEP + _ROUNDING):
             worst[BOUNDS] = f"{scan.output:.4g} at {scan.time:.2f} s, having stood at {stood:.4g}"
@@ -111,6 +117,19 @@ def _last_told(case: Case, taken: Scan) -> float:
 
     told = [told_by(sent) for sent in (*asks[-1:], *held_back)]
     return min(told, key=lambda output: abs(output - taken.output), default=witness.found_output)
+
+
+def _late_move_crossed(case: Case, closed: float, held: float) -> bool:
+    """One that the network had held back, and that landed too late for a reading to show it."""
+    recent = case.witness.heard(closed - _ASKING - case.setup.cache.oldest, closed + PLC_SCAN)
+    return any(
+        each.value if each.tag == "Guard.RelayOn" else abs(each.value - held) > _BUMP
+        for each in recent
+        if each.is_write and each.tag in (case.loop.block.manual_output_tag, "Guard.RelayOn")
+        if any(
+            strike.fault == LATE_WRITE and strike.time < each.time - RESPONSE_TIME for strike in case.strikes
+        )
+    )
 
 
 def _output_was_spoiled(case: Case) -> bool:

@@ -8,13 +8,12 @@ import numpy as np
 
 from relaytune.support.value import Floats
 from relaytune.tuning.closed_loop.running_mean import RunningMean
-from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.datatypes.record import Record, longest_interval
 from relaytune.tuning.estimation.noise_model import white_level
 
 _ABOVE_JITTER = 8.0  # standard deviations of the noise on a setpoint that is read back: a real change
 _TRACKING = 0.25  # of a change: a setpoint that lands this near the PV is following it, as in manual
 _ANSWER_ROWS = (20, 120)  # the least and most in which the output must answer; a cache may hide it so long
-_GAP_ROWS = 6  # times the usual interval between rows: anything may have happened in a longer one
 _RAMP_ROWS = 5  # changes that are no farther apart are one move
 _ABOVE_NOISE = 2.0  # standard deviations of the PV's noise: a smaller move shows nothing
 _MINOR = 0.2  # of the usual move: a smaller one is not worth its share of the fit
@@ -73,11 +72,6 @@ class SetpointMoves:
             output = np.abs(answer(record.output))
             reached = max(reached, int(np.argmax(output >= _FOLLOWED * output.max())))
         return float(ages[counts][reached])
-
-
-def longest_interval(time: Floats) -> float:
-    """Between rows, that is not a gap."""
-    return _GAP_ROWS * float(np.quantile(np.diff(time), 0.9))
 
 
 def _followed_changes(record: Record, setpoint: Floats) -> np.typing.NDArray[np.intp]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from relaytune.support.value import Floats
-from relaytune.tuning.closed_loop.setpoint_moves import SetpointMoves, longest_interval
-from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.closed_loop.setpoint_moves import SetpointMoves
+from relaytune.tuning.datatypes.record import Record, longest_interval
 
 # In response times of the loop.
 LEAD = (0.3, 1.5)  # the least and the most that is kept before a move

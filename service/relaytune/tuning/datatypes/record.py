@@ -3,7 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from relaytune.support.value import Floats
+
+_GAP_ROWS = 6  # times the usual interval between rows: anything may have happened in a longer one
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +49,8 @@ class Record:
             setpoint=None if self.setpoint is None else self.setpoint[rows],
             disturbances=tuple(replace(each, values=each.values[rows]) for each in self.disturbances),
         )
+
+
+def longest_interval(time: Floats) -> float:
+    """Between rows, that is not a gap."""
+    return _GAP_ROWS * float(np.quantile(np.diff(time), 0.9))

@@ -1,6 +1,7 @@
 """How long the relay on the setpoint runs: in rounds, each of which ends with the setpoint back."""
 
 import math
+from collections.abc import Iterable
 
 from relaytune.tuning.datatypes.result import Result
 from relaytune.tuning.experiment.setpoint.setpoint_mover import SetpointMover
@@ -31,6 +32,7 @@ class Rounds:
         self._last_switch, self._last_sample = start + _LAST_SWITCH * timeout, start + _LAST_SAMPLE * timeout
         self._short_until = start + _SHORT * timeout
         self._round, self._halves = 1, _HALVES
+        self._begin = math.inf  # of this round
         self._end = math.inf  # of the tail, once the relay has stopped
         self.is_over = False
 
@@ -40,6 +42,7 @@ class Rounds:
 
     def step(self, time: float, pv: float) -> None:
         relay, mover = self._relay, self._mover
+        self._begin = min(self._begin, time)
         if self._end < math.inf:
             self.is_over = time >= self._end
             return
@@ -51,9 +54,14 @@ class Rounds:
             mover.go_to(0.0)
             self._end = min(time + _TAIL * min(relay.lengths[-3:], default=math.inf), self._last_sample)
 
-    def go_on(self, time: float, result: Result) -> bool:
-        """Begins another round, if that would help and there is time for a period of it."""
-        if result.accepted:
+    def go_on(self, time: float, result: Result, cuts: Iterable[float]) -> bool:
+        """Begins another round, if that would help and there is time for a period of it.
+
+        `cuts` are the times at which a gap has broken the record, so that the fit had only pieces of it.
+        """
+        if any(self._begin < cut <= self._end for cut in cuts):
+            helps = True
+        elif result.accepted:
             helps = (result.doubt_cost or 0.0) > _WORTH_MORE or self._is_faint(time, result)
         else:
             helps = all(reason.code in _CURABLE for reason in result.reasons)
@@ -61,7 +69,7 @@ class Rounds:
         if not helps or self._round == _MAX_ROUNDS or time + sum(lengths[-2:]) >= self._last_switch:
             return False
         self._round, self._halves = self._round + 1, 2 * len(lengths)
-        self._end, self.is_over = math.inf, False
+        self._begin, self._end, self.is_over = time, math.inf, False
         return True
 
     def _is_faint(self, time: float, result: Result) -> bool:

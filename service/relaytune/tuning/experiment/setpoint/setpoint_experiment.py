@@ -6,7 +6,7 @@ from array import array
 import numpy as np
 
 from relaytune.tuning.datatypes.goal import Goal, Limits, Preferences
-from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.datatypes.record import Record, longest_interval
 from relaytune.tuning.datatypes.result import Reason, Result
 from relaytune.tuning.experiment.interface import Experiment
 from relaytune.tuning.experiment.pv_watch import PvWatch
@@ -97,10 +97,20 @@ class SetpointExperiment(Experiment):
         return Record(time, pv, output, before, setpoint)
 
     def review(self, result: Result) -> bool:
-        if self.failure or self._rounds is None or not self._rounds.go_on(self.time, result):
+        if (
+            self.failure
+            or self._rounds is None
+            or not self._rounds.go_on(self.time, result, self._cuts(result))
+        ):
             self._progress = 1.0
             return True
         return False
+
+    def _cuts(self, result: Result) -> list[float]:
+        """The ends of the gaps between samples that the fit has not bridged."""
+        time = np.array(self._time)
+        gaps = time[1:][np.diff(time) > longest_interval(time)]
+        return [gap for gap in gaps if not any(begin < gap <= end for begin, end in result.stretches)]
 
     def _advance(self, time: float, pv: float, output: float) -> Reason | None:
         self._blind = 0 if math.isfinite(output) else self._blind + 1
