@@ -60,6 +60,7 @@ RARE_CASES = {
         "35-392-21": "cache freezes in writing",  # a frozen cache hides a commit
         "43-484-181": "engineer changes the tuning",  # while a write of ours shows no trace
         "53-460-6": "short pause",  # it cuts the record of a setpoint test in two
+        "54-173-7": "short pause",  # and the pieces cannot be joined
         "49-304-68": "PV frozen",  # in the last moments of a test
         "42-528-1": "engineer changes the tuning",  # as a rollback takes the loop
         "42-658-21": "server restarts",  # an echo hides that the PLC has limited a value which it held before

@@ -13,7 +13,7 @@ LEAD = (0.3, 1.5)  # the least and the most that is kept before a move
 TAIL = (2.0, 3.5)  # and after it
 _LEAST_TAIL = 1.0  # where a gap or manual comes sooner
 _GAP = 0.25  # without readings
-_MOSTLY = 0.5  # of a record with no gap: if its stretches cover more, cutting would gain too little
+_MOSTLY = 0.5  # of a record: if its stretches cover more, it is a test, and cutting would gain too little
 _MOST_STRETCHES = 12  # more would only blur each other, for the fit averages the readings down
 
 
@@ -46,8 +46,12 @@ def find_stretches(record: Record, moves: SetpointMoves, response_time: float) -
         for group in np.split(np.arange(len(part)), np.flatnonzero(apart) + 1)
         if group.size
     ]
-    if len(begins) == 1 and sum(each.end - each.begin for each in found) > _MOSTLY * (ends[0] - begins[0]):
-        return [Stretch(record.time[0], begin[0], end[-1], record.time[-1], float(size @ size))]
+    weights = np.bincount(part, size**2, len(begins))
+    is_busy = sum(each.end - each.begin for each in found) > _MOSTLY * np.sum(ends - begins)
+    # A loop under test never comes to rest, so no piece can be joined to another across a gap.
+    if is_busy and weights[best := np.argmax(weights)] > _MOSTLY * weights.sum():
+        first, last = (begins[best], ends[best]) if len(begins) > 1 else record.time[[0, -1]]
+        return [Stretch(first, begin[part == best][0], end[part == best][-1], last, float(weights[best]))]
     found.sort(key=lambda stretch: (stretch.weight, stretch.begin), reverse=True)
     whole = [stretch for stretch in found if _is_whole(stretch, response_time)]
     # One long test that a gap has cut short may still hold more than all the rest.
