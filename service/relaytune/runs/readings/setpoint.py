@@ -103,8 +103,9 @@ async def is_setpoint_back(sight: Sight, is_urgent: Callable[[], bool]) -> Sign 
         return None
     if INPUT not in values or same(values[INPUT], stood):
         return Sign.SETPOINT_OLD
-    # In manual, a block that tracks keeps no setpoint.
-    if not _is_ours(sight, values) or (io.loop.settings.setpoint_tracks and io.mode(values) == "manual"):
+    # A write that is ignored leaves just what it was to replace. In manual, a block that tracks keeps none.
+    is_ignored = _is_ours(sight, values) and io.history(INPUT).is_own
+    if not is_ignored or (io.loop.settings.setpoint_tracks and io.mode(values) == "manual"):
         return Sign.SETPOINT_FOREIGN
     raise AbortError("setpoint_ignored", f"{io.name(INPUT)} holds {values[INPUT]:g}, not {stood:g} as found.")
 
