@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 from functools import partial
 
 from benchmarks.faults.case import Case
-from benchmarks.faults.kinds.fault import BEFORE_THE_FIT, Fault, require_old_tuning, struck_in
+from benchmarks.faults.kinds.fault import BEFORE_THE_FIT, Fault, struck_in
 from benchmarks.faults.kinds.outages import operator_steps_in, outage
 from benchmarks.faults.rules.names import (
     DISK_FULL,
@@ -23,7 +23,7 @@ from benchmarks.faults.rules.output import guard_lateness
 from benchmarks.faults.service import PERMISSIONS_BITE
 from benchmarks.faults.setups import GUARD_TIMEOUT, SLOWEST_DISK
 from benchmarks.faults.site import Site
-from benchmarks.faults.witness import PHASES, TESTING
+from benchmarks.faults.witness import ABORTED, PHASES, REFUSED, TESTING
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _CATCHING_UP = 1.5  # s, in which the service saves what it had to keep in memory
@@ -40,7 +40,9 @@ async def terminated(*cases: Case) -> None:
             case.require(status == 0, f"exit status {status}")
             case.require(case.is_back, "the service left before the loop was back")
             if struck_in(case, BEFORE_THE_FIT):
-                require_old_tuning(case)
+                told = case.witness.written("Tune.State")[-1].value  # which may land a scan later
+                case.require(told in (REFUSED, ABORTED), f"its last word was state {told}")
+                case.require(case.tuning == case.found_tuning, "the old tuning is not back")
         await service.start()
 
 
