@@ -44,6 +44,7 @@ RARE_CASES = {
         "42-238-21": "mode's read-back loses its quality",  # a controller that runs unseen is no operator
         "43-366-76": "operator sets the output",  # which a late request for manual would not have done
         "44-543-20": "short pause",  # a tuning that is being rolled back moves the output far meanwhile
+        "56-601-8": "link stalls briefly",  # a cache still shows the output from before the preload
         "35-55-21": "operator steps in",  # far from where a restless controller could have stopped
     },
     "the output": {

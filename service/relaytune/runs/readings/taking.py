@@ -155,9 +155,9 @@ class Taking:
 
     def _note_stop(self, held: float) -> None:
         sight, point = self._sight, self._sight.point
-        if self._io.history("manual_output").is_behind and not point.output_tracks:
-            held = point.output
         sight.note(outputs=(*sight.manual_output.possible, held))
+        if self._io.history("manual_output").is_behind and not point.output_tracks:
+            held = point.output  # a cache has yet to show the preload
         if point.swung_about is None:
             sight.note(output=held)
         if point.swung_about is None or not point.output_lags:
