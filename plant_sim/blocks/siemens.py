@@ -75,7 +75,7 @@ class ContC(PidBlock):
     pv_tag, setpoint_tag, output_tag, manual_output_tag = "PV_IN", "SP_INT", "LMN", "MAN"
     manual_tag = "MAN_ON"
     pv_copies = ("PV",)
-    coefficient_tags = ("GAIN", "TI", "TD")
+    coefficient_tags = ("GAIN", "TI", "TD", "TM_LAG")
 
     def declare(self, config: LoopConfig) -> dict[str, Tag]:
         return {

@@ -32,6 +32,7 @@ class Lookout:
         self._own = OwnStates(self.pulse.patience)
         self._written: TagValue | None = None  # to the state tag, last
         self.written_at = -math.inf
+        self.in_doubt_until = -math.inf  # a write that got no answer may yet put a run on show
         self._resumed_proposal: str | None = None  # its message, until this process has shown it
         self._own_run_until = -math.inf  # with the time for which a cache may still show it
         verdict = OtherRun.ABANDONED if Mark.ABANDONED in marks else OtherRun.NONE
@@ -86,8 +87,10 @@ class Lookout:
                 self._marks.add(Mark.OWN)
 
     def note_unanswered(self, state: TagValue) -> None:
-        lands_by = clock() + self._access.link("state").session_timeout
-        self._own.allow_until(state, lands_by + self.pulse.beat + self.pulse.patience)
+        seen_by = clock() + self._access.link("state").session_timeout + self.pulse.beat + self.pulse.patience
+        self._own.allow_until(state, seen_by)
+        if state in OPEN_STATES:
+            self.in_doubt_until = seen_by
 
     def take_over(self) -> None:
         """Someone has checked the loop, so this service may replace what a dead run has left on show."""
@@ -129,7 +132,7 @@ class Lookout:
         self.state = signs.get("state")
         if self.state is not None and self.state == self._written:
             self._own.read_back(self.state, self.written_at)
-            if self.state not in OPEN_STATES:
+            if self.state not in OPEN_STATES and clock() > self.in_doubt_until:
                 self._marks.remove(Mark.OWN)
 
     def _shows_other_run(self, signs: Values) -> bool:

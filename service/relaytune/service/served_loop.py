@@ -108,6 +108,10 @@ class ServedLoop:
         if self._task:
             await asyncio.wait([self._task])
 
+    async def outlast_late_writes(self) -> None:
+        """A state that lands after the service has gone would look like a run that has died."""
+        await asyncio.sleep(max(self._lookout.in_doubt_until - clock(), 0.0))
+
     async def abandon(self) -> None:
         """Gives up on a run that cannot restore. Its journal stays for the next start."""
         if self._task:

@@ -194,6 +194,7 @@ class Service:
             async with asyncio.timeout(STOP_GRACE):
                 for served in self.served_loops.values():
                     await served.idle()
+                    await served.outlast_late_writes()
         for name, served in self.served_loops.items():
             if served.busy:
                 self.unrestored.append(name)

@@ -90,8 +90,9 @@ class Writer:
         await self._write(self.next_move)
 
     async def stop_relay(self) -> None:
-        if self._io.has("guard_relay_on"):
-            await self._offer({"guard_relay_on": False})
+        """One that cannot be switched off is left with nothing to switch between."""
+        if self._io.has("guard_relay_on") and await self._offer({"guard_relay_on": False}):
+            await self._offer(dict.fromkeys(RELAY_LEVELS, self._sight.point.output))
 
     async def return_output(self) -> None:
         sight, io = self._sight, self._io
