@@ -172,7 +172,9 @@ class Case:
         return [tag for tag in tags if loop.tags[tag].writable]
 
     def take_over(self, tags: dict[str, Any], mode: str | None = None) -> None:
-        self.takeover = Takeover.make(self.witness, tags, mode)
+        self.takeover = Takeover.make(
+            self.witness, tags, mode, self.site.service.has_in_hand(self.setup.name)
+        )
 
     @property
     def excursion(self) -> float:

@@ -1,8 +1,9 @@
 """What a fault can do to the service and the machine under it, whether those are real or simulated."""
 
+import re
 import signal
 from abc import ABC, abstractmethod
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from json import loads
 from pathlib import Path
@@ -34,6 +35,13 @@ class Host(ABC):
 
     def has_journal(self, loop: str) -> bool:
         return any((self.state_dir / "journal").glob(f"{loop}.*"))
+
+    def has_in_hand(self, loop: str) -> bool:
+        """Whether the journal says that the loop is being taken, held or handed back."""
+        with suppress(FileNotFoundError):
+            journal = (self.state_dir / "journal" / f"{loop}.jsonl").read_text(errors="replace")
+            return ["free", *re.findall(r'"state": \["([^"]+)', journal)][-1] not in ("free", "yielded")
+        return False
 
     @property
     @abstractmethod

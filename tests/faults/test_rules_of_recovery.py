@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import itertools
+import json
 import random
 
 import pytest
@@ -166,11 +167,19 @@ def test_a_return_to_manual_may_be_overridden_only_if_automatic_was_never_read(
 
 
 @pytest.mark.parametrize(
-    ("away", "broken", "excused"), [(0.5, set(), {rules.LIKE_THE_TAKE}), (2, {rules.OPERATOR}, set())]
+    ("state", "away", "broken", "excused"),
+    [
+        ("asked for manual", 0.5, set(), {rules.LIKE_THE_TAKE}),
+        ("asked for manual", 2, {rules.OPERATOR}, set()),
+        ("free", 0.5, {rules.OPERATOR}, set()),
+    ],
 )
-def test_a_bumpless_change_to_manual_may_be_overridden_only_just_after_an_outage(
-    client, away, broken, excused
+def test_a_bumpless_change_to_manual_may_be_overridden_only_just_after_an_outage_in_a_take(
+    client, state, away, broken, excused
 ):
+    journal = client.case.site.service.state_dir / "journal" / "L1.jsonl"
+    journal.parent.mkdir(parents=True)
+    journal.write_text("\n".join(json.dumps({"state": [each, "old"]}) for each in ("armed", state)))
     client.watch(1)
     client.wait(1)
     client.watch(away)
@@ -214,12 +223,16 @@ def test_a_setpoint_may_be_taken_for_tracked_only_near_the_pv_and_the_hand_back(
     assert client.end() == broken
 
 
-@pytest.mark.parametrize(("seconds", "broken"), [(12, set()), (18, {rules.UNGUARDED})])
+@pytest.mark.parametrize(
+    ("outage", "seconds", "broken"),
+    [(0.5, 12, set()), (0.5, 18, {rules.UNGUARDED}), (0, 12, {rules.UNGUARDED})],
+)
 def test_the_heartbeat_may_await_an_unanswered_set_only_until_its_session_has_expired(
-    client, seconds, broken
+    client, outage, seconds, broken
 ):
     client.write(ARM | TAKE | {"Tune.State": NEEDS_ATTENTION})
-    client.case.note_strike("connection drops")
+    client.case.note_strike("connection drops" if outage else "PV Bad")
+    client.wait(outage)
     client.case.site.service.log.append({"loop": "L1", "level": "error", "event": rules.UNANSWERED_SET})
     client.watch(seconds, beats=True)
 

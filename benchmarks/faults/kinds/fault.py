@@ -1,5 +1,6 @@
 """What a fault is, and the responses that several kinds demand."""
 
+import math
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
@@ -7,7 +8,7 @@ from typing import Literal
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.setups import SAME_OUTPUT, SAME_SETPOINT, SCAN, Setup
-from benchmarks.faults.witness import ABORTED, COMPUTING, DONE, PHASES, REFUSED, TESTING, Request
+from benchmarks.faults.witness import ABORTED, COMPUTING, DONE, PHASES, REFUSED, RELAY, TESTING, Request
 
 IN_A_RUN = PHASES[1:]
 SAMPLED = (*TESTING, "watching")
@@ -67,10 +68,9 @@ def require_abort(case: Case, samples: int | None = None, since: float | None = 
     witness, start = case.witness, case.strike.time if since is None else since
     requests = witness.requests[case.strike.request :]
     shown = start + case.setup.cache.oldest
-    is_fitting = any(
-        each.value == COMPUTING and each.time <= shown
-        for each in witness.written("Tune.State", case.strike.request)
-    )
+    states = witness.written("Tune.State", case.strike.request)
+    fitted = next((each.time for each in states if each.value == COMPUTING), math.inf)
+    is_fitting = fitted <= shown and not any(each.value == RELAY and each.time > fitted for each in states)
     if struck_in(case, BEFORE_THE_FIT) and not is_fitting:
         require_old_tuning(case)
     if not struck_in(case, TESTING) or case.answer.state != ABORTED or "writing" in witness.visits:

@@ -49,7 +49,12 @@ def _verified_at(case: Case, end: float) -> float:
         for tag, write in sent.items()
     }
     # A write that the link has lost may land for as long as its session lives.
-    lost = [each.time + SESSION_TIMEOUT for each in case.strikes if each.time <= end]
+    outages = case.witness.silences()
+    lost = [
+        each.time + SESSION_TIMEOUT
+        for each in case.strikes
+        if each.time <= end and any(start - RESPONSE_TIME <= each.time <= back for start, back in outages)
+    ]
     return max([*shown.values(), *lost * case.has_logged(UNANSWERED_SET)], default=-math.inf)
 
 

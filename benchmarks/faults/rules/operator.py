@@ -163,7 +163,7 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     asks = [each.time for each in heard if each.is_write and each.tag in requests]
     # It cannot know whether its request had left it, until a cache has had its time to show that.
     is_away = any(start <= takeover.time < end + _CACHE_RULED_OUT for start, end in witness.silences())
-    if not (is_away or any(time > closed for time in asks)):
+    if not ((is_away and takeover.was_in_hand) or any(time > closed for time in asks)):
         return False
     if follows and _is_on_trial(case, takeover):
         return True
