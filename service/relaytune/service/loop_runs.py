@@ -1,5 +1,6 @@
 """One loop's run under way, its proposal that waits, and what people see of both."""
 
+import contextlib
 from collections.abc import Awaitable, Callable, Collection
 from dataclasses import dataclass
 
@@ -12,15 +13,19 @@ from relaytune.runs.context import Compute, Context
 from relaytune.runs.run import Run
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError
+from relaytune.runs.wording import interrupted
+from relaytune.service.crash_recovery import entry_of
 from relaytune.service.hmi_tags import Panel
 from relaytune.service.lookout import Lookout
 from relaytune.service.ownership import working_on
 from relaytune.service.status import READY, LoopStatus, Status
 from relaytune.store.async_history import AsyncHistory
 from relaytune.store.command_inbox import Reply
+from relaytune.store.history import StorageError
 from relaytune.store.journal import Journal
 from relaytune.store.locks import Locks
 from relaytune.store.loop_marks import LoopMarks
+from relaytune.store.restore_point import RestorePoint
 from relaytune.store.run_entry import RunEntry, State, now
 from relaytune.tuning.datatypes.record import Record
 
@@ -80,6 +85,29 @@ class LoopRuns:
             self.current.stop.set(self.early_stop)
         with working_on(self._shared.locks, self._loop.name), self.lookout.own_run():
             return self.conclude(await work(self.current))
+
+    async def recover(self, restore_point: RestorePoint | None, open_runs: list[RunEntry]) -> Reply:
+        """Carries out an earlier process's journal, and takes up the other runs that it left open."""
+        if restore_point:
+            self.lookout.inherit_run()
+            self.show(State.CHECKING, "Taking up the last run.")
+            entry = await entry_of(restore_point, self._loop, self._history_io)
+            open_runs = [each for each in open_runs if each.id != entry.id]
+            await self.conduct(entry, "journal", Run.recover)
+        else:
+            with contextlib.suppress(StorageError):  # an empty one does no harm, and is tried again
+                await self.journal.clear()
+        return await self.take_up(open_runs, interrupted("It left nothing to put back."))
+
+    async def take_up(self, open_runs: list[RunEntry], death: AbortError) -> Reply:
+        for entry in open_runs:
+            if entry.state is State.PROPOSED:
+                await self.supersede("A new design", "service")
+                self.proposal = entry
+                self.display(entry, 100)
+            else:
+                await self.dismiss(entry, death, "service")
+        return Reply(obeyed=True, message=self.status.message)
 
     async def propose(self, entry: RunEntry, record: Record, origin: str, what: str) -> Reply:
         """Saves a proposal that no run has made."""

@@ -1,7 +1,6 @@
 """One loop's place in the service: obeys its commands, one run at a time."""
 
 import asyncio
-import contextlib
 from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures.process import BrokenProcessPool
 
@@ -16,7 +15,7 @@ from relaytune.runs.run import Run
 from relaytune.runs.states import AbortError
 from relaytune.runs.wording import as_abort, interrupted
 from relaytune.service.clearing import cleared_entry
-from relaytune.service.crash_recovery import entry_of, pending_restore
+from relaytune.service.crash_recovery import pending_restore
 from relaytune.service.hmi_tags import one_line
 from relaytune.service.loop_runs import LoopRuns, Shared
 from relaytune.service.new_design import check_derivative, proposal_from, stored_test
@@ -132,7 +131,7 @@ class ServedLoop:
     def take_up(self, open_runs: list[RunEntry]) -> None:
         """Runs that have come to light since the start. An older proposal displaces no newer one."""
         if unknown := [each for each in open_runs if each.state.is_busy or not self.proposal]:
-            self._occupy(self._take_up(unknown, interrupted()))
+            self._occupy(self._runs.take_up(unknown, interrupted()))
 
     def bar(self, stray_problem: str | None) -> None:
         """Tells it of a journal under another name for its output, or that there is none."""
@@ -276,33 +275,13 @@ class ServedLoop:
         return await self._runs.dismiss(self.proposal, AbortError("aborted", "Proposal discarded."), origin)
 
     async def _resume(self, open_runs: list[RunEntry]) -> Reply:
-        entries = {entry.id: entry for entry in open_runs}
         try:
             restore_point = pending_restore(self._runs.journal, self.loop, self.access.link().settings)
         except StorageError as error:
             self._lookout.inherit_run()
             self.journal_problem = str(error)
             return Reply(obeyed=False, message=self.journal_problem)
-        if restore_point:
-            self._lookout.inherit_run()
-            self._runs.show(State.CHECKING, "Taking up the last run.")
-            entry = await entry_of(restore_point, self.loop, self._history_io)
-            entries.pop(entry.id, None)
-            await self._runs.conduct(entry, "journal", Run.recover)
-        else:
-            with contextlib.suppress(StorageError):  # an empty one does no harm, and is tried again
-                await self._runs.journal.clear()
-        return await self._take_up(list(entries.values()), interrupted("It left nothing to put back."))
-
-    async def _take_up(self, open_runs: list[RunEntry], death: AbortError) -> Reply:
-        for entry in open_runs:
-            if entry.state is State.PROPOSED:
-                await self._runs.supersede("A new design", "service")
-                self._runs.proposal = entry
-                self._runs.display(entry, 100)
-            else:
-                await self._runs.dismiss(entry, death, "service")
-        return Reply(obeyed=True, message=self.status.message)
+        return await self._runs.recover(restore_point, open_runs)
 
 
 def _overtaken(choice: Choice) -> Reply:

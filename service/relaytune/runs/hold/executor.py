@@ -2,27 +2,23 @@
 
 import asyncio
 import contextlib
-from collections.abc import Awaitable, Callable
-from functools import partial
 
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.values import Values
 from relaytune.plc.write_guard import WriteDeniedError
 from relaytune.runs.hold.heartbeat import keep_beating
-from relaytune.runs.hold.machine import BETTER_SYNCED, DURABLE, Action, Cue, Event, Question, question, step
+from relaytune.runs.hold.machine import BETTER_SYNCED, DURABLE, Action, Cue, Event, question, step
+from relaytune.runs.hold.reader import Reader
 from relaytune.runs.hold.writer import NO_PV_LIMITS, Writer
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readings import coefficients, setpoint
-from relaytune.runs.readings.handing_back import HandingBack, UnconfirmedError
-from relaytune.runs.readings.holder import Holder
-from relaytune.runs.readings.late_writes import LateWrites
+from relaytune.runs.readings import coefficients
+from relaytune.runs.readings.handing_back import UnconfirmedError
 from relaytune.runs.readings.loop_activity import LoopActivity
 from relaytune.runs.readings.operator_priority import SetpointTakenError, TakenOverError
-from relaytune.runs.readings.outcome import Outcome, read_outcome
+from relaytune.runs.readings.outcome import Outcome
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
-from relaytune.runs.readings.taking import Taking
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError, StopRequest
 from relaytune.store.database import StorageError
@@ -41,28 +37,10 @@ class Executor:
         self.io, self.run_log = io, run_log
         self.sight = sight = Sight(io, RestorePoint(run=0, nodes=io.loop.tag_map.driven_nodes))
         self._journal, self._stop = journal, stop
-        self._taking, self._holder, self._late = Taking(sight), Holder(sight), LateWrites(sight)
-        self._back = HandingBack(sight, self._holder)
-        self._writer = Writer(sight, self._taking, self._late, run_log, self.save, stop.check)
+        self._reader = reader = Reader(sight, run_log.alarm, self._is_rejected, self._journal_way_back)
+        self._writer = Writer(sight, reader.taking, reader.late_writes, run_log, self.save, stop.check)
         self._is_going_back = False  # then a disk that fails holds nothing up
         self._heart: asyncio.Future[None] | None = None
-        self._answers: dict[Question, Callable[[], Awaitable[Event | None]]] = {
-            Question.IS_DONE: partial(asyncio.sleep, 0, Cue.DONE),
-            Question.MAY_ASK: self._taking.may_ask,
-            Question.IS_TAKEN: self._taking.is_taken,
-            Question.WAS_TAKEN: self._was_taken,
-            Question.WHO_HOLDS: self._holder.who_holds,
-            Question.IS_OUTPUT_BACK: self._back.is_output_back,
-            Question.IS_RUNNING: self._back.is_running,
-            Question.IS_READABLE: self._back.is_readable,
-            Question.WHO_TOOK_IT: self._holder.who_took_it,
-            Question.MAY_WRITE: partial(coefficients.may_write, sight),
-            Question.WHICH_SET: self._which_set,
-            Question.HOW_TO_ROLL_BACK: self._how_to_roll_back,
-            Question.WHOSE_SETPOINT: partial(setpoint.whose_setpoint, sight),
-            Question.IS_SETPOINT_BACK: partial(setpoint.is_setpoint_back, sight, self._is_rejected),
-            Question.HAS_LANDED: self._has_landed,
-        }
 
     @property
     def state(self) -> HoldState:
@@ -74,7 +52,7 @@ class Executor:
         return self._journal.on_disk is not None
 
     async def take(self, seen: LoopActivity, pv_limits: tuple[float, float] = NO_PV_LIMITS) -> None:
-        await self._taking.prepare(seen)
+        await self._reader.taking.prepare(seen)
         self._writer.pv_limits = pv_limits
         await self.advance(Cue.TAKE)
 
@@ -100,7 +78,7 @@ class Executor:
                 await self._step((Cue.STOP,))
             if (asked := question(self.state)) is None:
                 return
-            answer = await self._answers[asked]()
+            answer = await self._reader.answer(asked)
             events = () if answer is None or self._is_rejected() else (answer,)
 
     async def hand_back(self) -> None:
@@ -127,9 +105,7 @@ class Executor:
                 self.save()
 
     async def read_outcome(self) -> Outcome | None:
-        if not self.is_open:
-            return None
-        return await read_outcome(self.sight, self._back.output_was_back, self._holder.true_cause)
+        return await self._reader.outcome() if self.is_open else None
 
     def save(self) -> None:
         """Brings the journal up to what has been noted."""
@@ -206,42 +182,11 @@ class Executor:
         is_blind = isinstance(error, AbortError) and self.io.access.link().unfit
         return (Sign.LOOP_UNREADABLE,) if is_blind or isinstance(error, UnconfirmedError) else ()
 
-    async def _was_taken(self) -> Sign:
-        self._taking.allow_for_late_landing()
-        if (holder := await self._holder.who_holds()) is Sign.LOOP_OURS:
-            await self._taking.note_late_stop()
-        return holder
-
-    async def _which_set(self) -> Sign | None:
-        """The loop is read last, as it must still be in manual at the write."""
-        if self.state.loop is LoopState.UNCONFIRMED:
-            is_readable = self.io.shows_mode(await self.io.glance(self.io.loop.block.mode_roles))
-            return Sign.LOOP_READABLE if is_readable else await coefficients.which_set(self.sight)
-        sign = None
-        if await coefficients.may_yet_land(self.sight):
-            self.run_log.alarm("Held in manual while coefficients that got no answer may still land.")
-        else:
-            sign = await coefficients.which_set(self.sight)
-        holder = await self._holder.is_still_ours()
-        return sign if holder is Sign.LOOP_OURS else holder
-
-    async def _how_to_roll_back(self) -> Sign:
-        sign = await coefficients.which_set(self.sight)
-        # Tags that are old again do not show what a block runs on, if it reads them only in manual.
-        if sign is not Sign.TUNING_OURS and (sign is not Sign.TUNING_OLD or self.io.takes_tuning_in_auto):
-            return sign
-        if (sign := await self._taking.for_rollback()) is not Sign.MUST_TAKE:
-            return sign
+    def _journal_way_back(self) -> bool:
         self.save()
         point, on_disk = self.sight.point, self._journal.on_disk
-        is_covered = on_disk and on_disk.mode == point.mode
         is_allowed = not self.io.access.guard.objection({"manual_output": point.output})
-        return Sign.MUST_TAKE if is_covered and is_allowed else Sign.CANNOT_TAKE
-
-    async def _has_landed(self) -> Sign | None:
-        if not all(each.is_answered or each.has_landed for each in self.io.pending.writes):
-            self.run_log.alarm("Restored, but a write that got no answer may still land. Watching.")
-        return await self._late.has_landed()
+        return on_disk is not None and on_disk.mode == point.mode and is_allowed
 
     def _audit(self, before: LoopState) -> None:
         point, now = self.sight.point, self.state.loop

@@ -3,14 +3,12 @@
 import asyncio
 import contextlib
 from collections.abc import Callable
-from typing import cast
 
 from relaytune.plc.blocks.block import Mode
-from relaytune.plc.opcua.connection import LinkLostError
-from relaytune.plc.opcua.link import NotSentError
 from relaytune.plc.roles import RELAY_LEVELS
-from relaytune.plc.values import TagValue, Values, number, same
-from relaytune.runs.readings.coefficients import check_taken_up, commit_count, read_back
+from relaytune.plc.values import Values
+from relaytune.runs.hold.sender import GUARD_SWITCHES, Sender
+from relaytune.runs.readings.coefficients import check_committed, check_taken_up, latest_commit, read_back
 from relaytune.runs.readings.handing_back import ignored_request
 from relaytune.runs.readings.late_writes import LateWrites
 from relaytune.runs.readings.setpoint import INPUT
@@ -18,13 +16,10 @@ from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.taking import Taking
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError
-from relaytune.store.restore_point import PendingWrite
-from relaytune.support.clock import clock
 
 NO_PV_LIMITS = (-1e30, 1e30)
 
 _SHORTEST_STEP = 0.2  # of a request for a mode: the block's period may be unknown, and it must see each step
-_GUARD_SWITCHES = ("guard_enable", "guard_relay_on")
 _LARGEST_COUNT = 32767
 
 
@@ -49,17 +44,20 @@ class Writer:
         self.next_move: Values = {}
         self._sight, self._io, self._taking, self._late_writes = sight, sight.io, taking, late_writes
         self._audit, self._journal, self._check_stop = run_log.audit, journal, check_stop
+        self._send = Sender(sight.io, journal)
 
     async def arm_guard(self) -> None:
         io, (low, high) = self._io, self.pv_limits
         if not (guard := io.loop.settings.guard):
             return
         self.pv_limits = NO_PV_LIMITS  # a rollback may take the loop with its PV anywhere
-        await self._write_ahead({"guard_timeout": guard.timeout, "guard_pv_low": low, "guard_pv_high": high})
+        await self._send.write_ahead(
+            {"guard_timeout": guard.timeout, "guard_pv_low": low, "guard_pv_high": high}
+        )
         if io.history("guard_enable").own_values:  # it arms on a rising edge, so it must have seen the fall
             await io.watch_for(["guard_enable"], lambda shown: not io.stale(shown))
             await io.let_block_run()
-        await self._write({"guard_enable": True})
+        await self._send.write({"guard_enable": True})
 
         def is_armed(values: Values) -> bool:
             return bool(values.get("guard_enable", True)) and not values.get("guard_tripped")
@@ -73,7 +71,7 @@ class Writer:
         point = self._sight.point
         if self._io.loop.block.preload and point.mode != "manual":
             await self._taking.look_in(point.mode)
-            await self._offer({"manual_output": point.output})
+            await self._send.offer({"manual_output": point.output})
 
     async def ask_manual(self) -> None:
         if (mode := self._sight.point.mode) is None or mode == "manual":
@@ -81,18 +79,18 @@ class Writer:
         # The disk may have taken its time, and the controller or an operator may have moved meanwhile.
         io, bump = self._io, await self._taking.note_latest_output()
         if bump and io.loop.block.preload:
-            await self._offer({"manual_output": self._sight.point.output})
+            await self._send.offer({"manual_output": self._sight.point.output})
             await self._taking.await_preload(bump)
         self._audit("Took the loop", {"mode": "manual"}, {"mode": mode, "output": self._sight.point.output})
         await self._change_mode("manual")
 
     async def move(self) -> None:
-        await self._write(self.next_move)
+        await self._send.write(self.next_move)
 
     async def stop_relay(self) -> None:
         """One that cannot be switched off is left with nothing to switch between."""
-        if self._io.has("guard_relay_on") and await self._offer({"guard_relay_on": False}):
-            await self._offer(dict.fromkeys(RELAY_LEVELS, self._sight.point.output))
+        if self._io.has("guard_relay_on") and await self._send.offer({"guard_relay_on": False}):
+            await self._send.offer(dict.fromkeys(RELAY_LEVELS, self._sight.point.output))
 
     async def return_output(self) -> None:
         sight, io = self._sight, self._io
@@ -101,9 +99,9 @@ class Writer:
         # The mode goes back all the same: also without a disk, where the output is not the journal's.
         if io.access.guard.objection(back):
             return
-        if refusals := await self._offer(back):
+        if refusals := await self._send.offer(back):
             await io.let_block_run()
-            refusals = await self._offer(back)
+            refusals = await self._send.offer(back)
         if not refusals:
             sight.note_output_replaced()
             self._journal()
@@ -116,35 +114,35 @@ class Writer:
         """A request for manual that does not show must not take effect later, nor stay behind a cache."""
         sight, io = self._sight, self._io
         if not io.same_output(sight.real_output.asked, sight.point.output):
-            await self._offer({"manual_output": sight.point.output})
+            await self._send.offer({"manual_output": sight.point.output})
             await io.let_block_run()
         with contextlib.suppress(AbortError):  # a PLC that takes no request has not taken that one either
             await self.ask_mode()
 
     async def release(self) -> None:
-        await self._write(dict.fromkeys(filter(self._io.has, _GUARD_SWITCHES), False))
+        await self._send.write(dict.fromkeys(filter(self._io.has, GUARD_SWITCHES), False))
 
     async def end_pulses(self) -> None:
         """A request bit that was left set would pin the block in that mode."""
         if (mode := self._sight.point.mode) and mode != "manual":
             io, block = self._io, self._io.loop.block
-            if refusals := await self._offer(block.end_of_pulse("manual") | block.end_of_pulse(mode)):
+            if refusals := await self._send.offer(block.end_of_pulse("manual") | block.end_of_pulse(mode)):
                 shown = await io.watch_for(
                     list(refusals), lambda now: any(now.values()), io.allowance.poll_time
                 )
-                self._raise_for({role: why for role, why in refusals.items() if shown.get(role)})
+                self._send.raise_for({role: why for role, why in refusals.items() if shown.get(role)})
 
     async def write_new(self) -> None:
         point = self._sight.point
         if point.retunes_in_auto:
-            await self._write(point.old)  # a tag that refuses writes shows it now, with no mixed set
+            await self._send.write(point.old)  # a tag that refuses writes shows it now, with no mixed set
         self._check_stop()  # the disk may have taken its time
         self._audit("Wrote coefficients", point.new, point.old)
-        refusals = await self._offer(point.new)
+        refusals = await self._send.offer(point.new)
         try:  # also after a refusal, to learn what became of the others
             unread = await read_back(self._sight, point.new, self._check_stop)
         finally:
-            self._raise_for(refusals)
+            self._send.raise_for(refusals)
         for role in unread:
             raise AbortError("bad_quality", f"{self._io.name(role)} cannot be read back. Check that signal.")
         await self._put_in_force(None)
@@ -154,9 +152,9 @@ class Writer:
         held = {role: value for role in point.old if (value := io.history(role).held) is not None}
         self._audit("Put the old coefficients back", point.old, held)
         # A tag that refused the new value will refuse the old one too, which it still holds.
-        refusals = await self._offer(point.old)
+        refusals = await self._send.offer(point.old)
         unread = await read_back(self._sight, point.old)
-        self._raise_for({role: why for role, why in refusals.items() if role in unread})
+        self._send.raise_for({role: why for role, why in refusals.items() if role in unread})
         await self._put_in_force(point.commit)
         await check_taken_up(self._sight)
 
@@ -164,7 +162,7 @@ class Writer:
         stood = self._sight.point.setpoint
         assert stood is not None
         self._audit("Put the setpoint back", {"setpoint": stood})
-        await self._write({INPUT: stood})
+        await self._send.write({INPUT: stood})
 
     async def take_back(self) -> None:
         io, point, landed = self._io, self._sight.point, self._late_writes.landed
@@ -174,46 +172,23 @@ class Writer:
             standing |= {each.role: each.stands for each in whole if each.stands is not None}
         what = "Wrote the operator's value again" if landed[0].is_answered else "Took back a late write"
         self._audit(what, standing, {each.role: each.value for each in landed})
-        await self._write(standing)
+        await self._send.write(standing)
         if point.last_mode and self._late_writes.has_changed_mode:
             await self._change_mode(point.last_mode)
             await io.watch_for(io.loop.block.mode_roles, lambda now: not io.unconfirmed(now))
-            await self._return_operators_output()
+            if (theirs := await self._late_writes.displaced_output()) is not None:
+                await io.let_block_run()
+                self._sight.note(output=theirs)
+                await self._send.write({"manual_output": theirs})
         # Any other may only have seemed to land, and is watched for still.
         io.pending.forget([each for each in landed if each.is_telling or each.is_answered])
 
-    async def _return_operators_output(self) -> None:
-        """A manual output that follows the controller has moved, while a late write had that running."""
-        sight, io, theirs = self._sight, self._io, self._sight.operators_output
-        if theirs is None or sight.point.last_mode != "manual":
-            return
-
-        def has_moved(values: Values) -> bool:
-            return not same(values.get("manual_output", theirs), theirs)
-
-        if has_moved(await io.watch_for(["manual_output"], has_moved, io.allowance.poll_time)):
-            await io.let_block_run()
-            sight.note(output=theirs)
-            await self._write({"manual_output": theirs})
-
     async def _put_in_force(self, in_force_at: int | None) -> None:
         """`in_force_at` is a commit count under which a block that stages them runs them already."""
-        io = self._io
-        if (count := await commit_count(io)) is not None and (history := io.history("commit")).is_behind:
-            count = cast(int, history.asked)  # a cache may hide that it was taken
-        if count is not None and count != in_force_at:
-            await self._write({"commit": (count := next_count(count))})
-            answer = await io.wait_for(
-                ["commit", "commit_ack"], lambda values: abs(number(values, "commit_ack")) == count
-            )
-            is_rejected = answer["commit_ack"] == -count
-            # If neither count shows, the block has taken both or none.
-            if is_rejected or (answer["commit_ack"] != count and answer["commit"] != in_force_at):
-                verb = "rejected" if is_rejected else "did not acknowledge"
-                raise AbortError(
-                    "commit_failed", f"The block {verb} the coefficients ({io.name('commit_ack')})."
-                )
-        await io.let_block_run()  # some blocks take up new coefficients only while they run in manual
+        if (count := await latest_commit(self._io)) is not None and count != in_force_at:
+            await self._send.write({"commit": (count := next_count(count))})
+            await check_committed(self._io, count, in_force_at)
+        await self._io.let_block_run()  # some blocks take up new coefficients only while they run in manual
 
     async def _change_mode(self, mode: Mode) -> None:
         """Returns once the mode shows, or at once if it cannot be read."""
@@ -229,57 +204,9 @@ class Writer:
                 await asyncio.gather(asyncio.sleep(_SHORTEST_STEP), io.let_block_run())
             # A bit that is set may clear itself unread, but what it depends on must be there first.
             prepares = index + 1 < len(steps) and not any(value is True for value in step.values())
-            await (self._write_ahead if prepares else self._write)(step)
+            await (self._send.write_ahead if prepares else self._send.write)(step)
         if has_arrived := is_reached(await io.watch_for(block.mode_roles, is_reached)):
             await io.let_block_run()  # where one tag both asks for the mode and shows it
-        await self._write(ending)
+        await self._send.write(ending)
         if not has_arrived:
             raise ignored_request(io, mode)
-
-    async def _write_ahead(self, values: Values) -> None:
-        """Returns once they show, as a gateway may let a later write to another tag overtake them."""
-        await self._write(values)
-        await self._io.watch_for(list(values), lambda shown: not self._io.stale(shown))
-
-    async def _write(self, values: Values) -> None:
-        self._raise_for(await self._offer(values))
-
-    def _raise_for(self, refusals: dict[str, str]) -> None:
-        for role, why in refusals.items():
-            raise AbortError("write_refused", f"The PLC refused to write {self._io.name(role)}: {why}.")
-
-    async def _offer(self, values: Values) -> dict[str, str]:
-        """Returns the refusals by role. Until its answer comes, the write is in the journal."""
-        io, pending, sent = self._io, self._io.pending, clock()
-        if not values:
-            return {}
-        # The guard's relay acts through the manual output.
-        effects = [("manual_output" if role in RELAY_LEVELS else role, each) for role, each in values.items()]
-        pending.under_way = tuple(self._as_pending(*each) for each in effects if self._can_harm(*each))
-        try:
-            self._journal()
-            refusals = await io.access.write(values)
-        except LinkLostError as error:
-            if not isinstance(error, NotSentError):
-                io.note_written(sent, values)
-                pending.lose_answer(clock())
-            raise
-        finally:
-            pending.under_way = ()
-        taken = {role: value for role, value in values.items() if role not in refusals}
-        io.note_written(clock(), taken)  # what they replace may show for a while from the answer on
-        pending.overwrite(taken)
-        self._journal()
-        return refusals
-
-    def _can_harm(self, role: str, value: TagValue) -> bool:
-        """If it lands late."""
-        block = self._io.loop.block
-        if role in _GUARD_SWITCHES:
-            return bool(value)
-        return role in (*block.request_roles, *block.coefficient_roles, "manual_output", INPUT)
-
-    def _as_pending(self, role: str, value: TagValue) -> PendingWrite:
-        history = self._io.history(role)
-        earlier = () if history.held is None else (history.held, *history.own_values)
-        return PendingWrite(role=role, value=value, replaces=tuple(dict.fromkeys(earlier)))

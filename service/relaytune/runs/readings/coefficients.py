@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from typing import cast
 
 from relaytune.plc.values import TagValue, Values, differing, number, same
 from relaytune.runs.readback.loop_io import LoopIo
@@ -102,6 +103,23 @@ async def commit_count(io: LoopIo) -> int | None:
     if not io.has("commit"):
         return None
     return int(number(await io.wait_for(["commit"], lambda values: not io.stale(values)), "commit"))
+
+
+async def latest_commit(io: LoopIo) -> int | None:
+    """A cache may hide that the run's own was taken."""
+    count = await commit_count(io)
+    is_hidden = count is not None and io.history("commit").is_behind
+    return cast(int, io.history("commit").asked) if is_hidden else count
+
+
+async def check_committed(io: LoopIo, count: int, in_force_at: int | None) -> None:
+    """`in_force_at` is an earlier count for the same set."""
+    answer = await io.wait_for(["commit", "commit_ack"], lambda now: abs(number(now, "commit_ack")) == count)
+    is_rejected = answer["commit_ack"] == -count
+    # If neither count shows, the block has taken both or none.
+    if is_rejected or (answer["commit_ack"] != count and answer["commit"] != in_force_at):
+        verb = "rejected" if is_rejected else "did not acknowledge"
+        raise AbortError("commit_failed", f"The block {verb} the coefficients ({io.name('commit_ack')}).")
 
 
 def _may_be_by_write(point: RestorePoint, held: Values, role: str) -> bool:

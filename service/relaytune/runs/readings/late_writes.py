@@ -48,6 +48,18 @@ class LateWrites:
         await asyncio.sleep(min(io.allowance.scan, _SLOWEST_POLL))
         return None
 
+    async def displaced_output(self) -> float | None:
+        """An operator's, if the manual output followed the controller while a late write had that running."""
+        io, theirs = self._io, self._sight.operators_output
+        if theirs is None or self._sight.point.last_mode != "manual":
+            return None
+
+        def has_moved(values: Values) -> bool:
+            return not same(values.get("manual_output", theirs), theirs)
+
+        shown = await io.watch_for(["manual_output"], has_moved, io.allowance.poll_time)
+        return theirs if has_moved(shown) else None
+
     def _has_operators_output(self, values: Values) -> bool:
         """A late request for manual would have brought in the output that the run had preloaded."""
         sight, held = self._sight, self._sight.output_in_manual(values)

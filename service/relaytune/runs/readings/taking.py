@@ -18,6 +18,7 @@ _LARGEST_BUMP = 0.05
 # How far a calm controller may move its output while it is being taken: by itself, and under a sudden load.
 # After an outage an operator is likelier than a load, unless the request may have landed late.
 _CALM_MOVE, _LOADED_MOVE = 0.075, 0.5
+_LARGEST_JITTER = 0.5  # from its mean, of an output that the loop is taken at
 _RESTLESS_MOVE = 1.5  # times the range of its latest outputs, which any other may add to that
 
 
@@ -186,7 +187,7 @@ class Taking:
             return middle
         output = number(values, "output")
         if self._seen and (mean := self._seen.mean_of_jitter) is not None:  # nor is a spike of noise
-            reach = _LOADED_MOVE * self._io.loop.settings.max_step
+            reach = _LARGEST_JITTER * self._io.loop.settings.max_step
             output = min(max(output, mean - reach), mean + reach)
         return self._io.as_held(output, output)
 

@@ -14,6 +14,7 @@ TAIL = (2.0, 3.5)  # and after it
 _LEAST_TAIL = 1.0  # where a gap or manual comes sooner
 _GAP = 0.25  # without readings
 _MOSTLY = 0.5  # of a record: if its stretches cover more, it is a test, and cutting would gain too little
+_LARGER_PIECE = 0.5  # of the moves' weight, which one piece of a broken test must hold to stand for it
 _MOST_STRETCHES = 12  # more would only blur each other, for the fit averages the readings down
 
 
@@ -49,7 +50,7 @@ def find_stretches(record: Record, moves: SetpointMoves, response_time: float) -
     weights = np.bincount(part, size**2, len(begins))
     is_busy = sum(each.end - each.begin for each in found) > _MOSTLY * np.sum(ends - begins)
     # A loop under test never comes to rest, so no piece can be joined to another across a gap.
-    if is_busy and weights[best := np.argmax(weights)] > _MOSTLY * weights.sum():
+    if is_busy and weights[best := np.argmax(weights)] > _LARGER_PIECE * weights.sum():
         first, last = (begins[best], ends[best]) if len(begins) > 1 else record.time[[0, -1]]
         return [Stretch(first, begin[part == best][0], end[part == best][-1], last, float(weights[best]))]
     found.sort(key=lambda stretch: (stretch.weight, stretch.begin), reverse=True)
