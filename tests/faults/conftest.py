@@ -10,9 +10,12 @@ import pytest
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.history import of_history
 from benchmarks.faults.rules.verdict import violations
-from benchmarks.faults.setups import RESPONSE_TIME
+from benchmarks.faults.setups import RESPONSE_TIME, Setup
 from benchmarks.faults.site import open_site
+from benchmarks.faults.virtual.event_loop import VirtualLoop
+from benchmarks.faults.virtual.site import virtual_site
 from benchmarks.faults.waiting import until
+from tests.faults.client import Client
 
 PATIENT = 20.0  # a response time that no busy machine reaches
 
@@ -72,3 +75,12 @@ class Rig:
 async def rig(tmp_path):
     async with contextlib.AsyncExitStack() as stack:
         yield Rig(stack, tmp_path)
+
+
+@pytest.fixture
+def client(tmp_path, request):
+    setup = getattr(request, "param", Setup("L1", guard="watchdog"))
+    with contextlib.closing(VirtualLoop()) as events, virtual_site(tmp_path, setup, "0", events) as site:
+        case = Case(site, setup, random.Random(0))
+        events.run_until_complete(case.prepare())
+        yield Client(case, events)

@@ -7,6 +7,7 @@ from unittest import mock
 
 import pytest
 
+from plant_sim.blocks.rst import RstController
 from relaytune.report.stored import write_report
 from relaytune.runs import run as run_module
 from relaytune.runs.run_log import RunLog
@@ -15,7 +16,7 @@ from relaytune.store.journal import Journal
 from relaytune.store.run_entry import State
 from tests.runs.gateways import OPTIMISTIC, ended
 from tests.runs.test_faults_in_a_run import assert_restored
-from tests.service.rig import GUARD
+from tests.service.rig import COMMIT, GUARD
 
 CONFIRM = {"TIC101": {"apply": "confirm"}}
 TWIN = "opc.tcp://127.0.0.3:4840"  # never dialled: the rig's one PLC answers for any address
@@ -249,3 +250,32 @@ def test_a_run_writes_to_the_plc_from_one_place_and_its_heartbeat_from_another()
         path.name for path in sources for _ in re.findall(r"(?:access|link\(\))\.write\(", path.read_text())
     ]
     assert sorted(writers) == ["heartbeat.py", "writer.py"]
+
+
+def test_a_guards_relay_that_cannot_be_switched_off_does_not_bump_the_hand_back(make_rig):
+    rig = make_rig({"TIC101": GUARD | {"guard.relay": True}})
+    rig.press("Start")
+    rig.until(lambda: rig.loop["Guard.RelayOn"])
+    rig.loop.spoil_writes("Guard.RelayOn", "refused")
+    rig.loop["Tune.Abort"] = True
+    rig.until(lambda: rig.loop.mode == "auto")
+
+    assert (
+        rig.loop["Guard.RelayAbove"] == rig.loop["Guard.RelayBelow"] == rig.seen.mode_changes[0].output_after
+    )
+    rig.loop.heal()
+    assert_restored(rig, "aborted")
+
+
+def test_an_old_set_that_the_block_rejects_is_not_called_back(make_rig):
+    rig = make_rig({"AIC104": COMMIT}, {"staged": True})
+    rig.reach(State.WATCHING)
+    with mock.patch.object(RstController, "take", return_value=False):
+        rig.loop.set_habits("Commit", refresh=1e6, phase=0)
+        rig.loop["Tune.Abort"] = True
+        rig.wait(20)
+        assert rig.state is State.NEEDS_ATTENTION
+        assert "rejected" in rig.loop["Tune.Message"]
+    rig.loop.set_habits("Commit", refresh=0)
+
+    assert_restored(rig, "aborted")

@@ -205,3 +205,14 @@ def test_a_state_that_lands_late_is_not_taken_for_a_dead_run(rig):
     carry_out(rig, rig, "start")
     rig.wait(3 * SILENCE)
     assert (rig.state, status_of(rig).state) == (State.REFUSED, State.REFUSED)
+
+
+def test_nor_is_one_that_would_land_after_the_service_has_stopped(rig):
+    rig.network.hold_write_to = ("Tune.State", 9)
+    rig.loop["Permit"] = False
+    carry_out(rig, rig, "start")
+    rig.wait(4)
+    rig.stop()
+    rig.start()
+    rig.wait(3 * SILENCE)
+    assert (rig.state, status_of(rig).state) == (State.IDLE, State.IDLE)

@@ -98,7 +98,7 @@ def _crossed(case: Case, write: Request) -> bool:
     cache, shown = case.setup.cache, case.setup.vendor.shown
     held_back = [each.time for each in case.strikes if each.fault == LATE_WRITE]
     # Nothing but a write that was held back brings a value that the service is not putting back.
-    is_late = write.value != case.final_tuning[write.tag]
+    is_late = write.value != case.tuning[write.tag]
     if is_late and any(sent <= time <= write.time for sent in held_back for time in _closings(case)):
         return True
     return any(
