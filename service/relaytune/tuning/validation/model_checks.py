@@ -8,8 +8,10 @@ from scipy.fft import idct
 
 from relaytune.support.value import Floats
 from relaytune.tuning.datatypes.result import Check
+from relaytune.tuning.estimation.bend import bent
 from relaytune.tuning.estimation.least_squares import solve, unexplained
 from relaytune.tuning.estimation.minimiser import fit_dynamics
+from relaytune.tuning.estimation.model_family import LEAK
 from relaytune.tuning.estimation.noise_model import angles, cosine_terms
 from relaytune.tuning.estimation.output_error_fit import Fit
 from relaytune.tuning.estimation.valve import travel_share
@@ -47,7 +49,7 @@ def validate(fit: Fit) -> Validation:
     band, repeating = _LoopBand(fit), _repeating_misfit(fit)
     leeway = _LEEWAY_IN_AUTOMATIC if problem.samples.in_automatic else 1.0
     checks = (
-        Check.at_least("valve_travel", travel_share(problem.samples, fit.effects), _MIN_VALVE_TRAVEL),
+        Check.at_least("valve_travel", _travel(fit), _MIN_VALVE_TRAVEL),
         Check.at_least("significance", fit.significance, _MIN_SIGNIFICANCE),
         Check.at_least("response_share", band.response / _rms(band.of(problem.pv)), _MIN_RESPONSE_SHARE),
         Check.at_least("damping", fit.dynamics.damping, _MIN_DAMPING),
@@ -58,6 +60,17 @@ def validate(fit: Fit) -> Validation:
         ),
     )
     return Validation(checks, early.model, repeating)
+
+
+def _travel(fit: Fit) -> float:
+    """A valve that stuck early also passes for an integrator that does not answer on one side."""
+    samples, bend = fit.problem.samples, fit.effects.bend
+    share = travel_share(samples, fit.effects)
+    if bend is None or fit.dynamics.values[LEAK]:
+        return share
+    farthest = samples.move_level[np.abs(samples.move_level) == np.abs(samples.move_level).max()]
+    gains = 1 + fit.weights[fit.place("bend")] / fit.weights[0] * bent(farthest, bend) / farthest
+    return min(share, max(float(gains.min()), 0.0))
 
 
 def _early_fit(fit: Fit, count: int) -> Fit:
