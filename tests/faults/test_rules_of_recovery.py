@@ -1,6 +1,5 @@
 """The rules on guards, journals, messages and probations, against a client that the test plays itself."""
 
-
 import pytest
 
 from benchmarks.faults.rules import names as rules

@@ -63,6 +63,8 @@ RARE_CASES = {
         "53-460-6": "short pause",  # it cuts the record of a setpoint test in two
         "54-173-7": "short pause",  # and the pieces cannot be joined
         "49-304-68": "PV frozen",  # in the last moments of a test
+        "58-339-78": "valve sticks",  # the record passes for a level that can only fall
+        "57-617-26": "short pause",  # a filter's time lands after the other coefficients
         "42-528-1": "engineer changes the tuning",  # as a rollback takes the loop
         "42-658-21": "server restarts",  # an echo hides that the PLC has limited a value which it held before
     },

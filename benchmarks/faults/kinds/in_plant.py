@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import statistics
 from functools import partial
 
 from benchmarks.faults.case import Case
@@ -20,10 +21,13 @@ from benchmarks.faults.kinds.fault import (
 )
 from benchmarks.faults.rules.hand_back import LONGEST_ALARM
 from benchmarks.faults.setups import MASTER_SWING, MAX_DEVIATION, MAX_STEP, RESPONSE_TIME, Setup
+from benchmarks.faults.true_peak import ultimate_period
 from benchmarks.faults.waiting import comes_true, until
-from benchmarks.faults.witness import ABORTED, AT_REST, NEEDS_ATTENTION, RELAY, Request
+from benchmarks.faults.witness import ABORTED, AT_REST, NEEDS_ATTENTION, RELAY, WATCHING, Request
 from plant_sim.gateway import WriteFaultKind
 from plant_sim.loop import PvFault
+
+_AT_REST = 0.03 * MAX_STEP  # the deviation of an output that only noise moves
 
 
 async def load_surge(case: Case) -> None:
@@ -93,9 +97,20 @@ async def gain_jumps(case: Case) -> None:
     """Far past the new tuning's gain margin, and within the old one's."""
     process = case.loop.config.process
     case.loop.change_process(gain=6 * process.gain)
-    case.loop["Load"] = 0.3 / process.gain
+    case.loop["Load"] = load = 0.3 / process.gain
+    # That may just balance what the controller does. Even an unstable loop then stays at rest.
+    if case.has_one_fault and await _rests_on_probation(case):
+        case.loop["Load"] = -load
     await case.over()
     require_old_tuning(case)
+
+
+async def _rests_on_probation(case: Case) -> bool:
+    await until(lambda: case.state == WATCHING or case.finished, "the probation")
+    since = len(case.witness.scans)
+    await comes_true(lambda: case.finished, ultimate_period(case.tested_process))
+    outputs = [scan.output for scan in case.witness.scans[since:]]
+    return case.state == WATCHING and statistics.pstdev(outputs) < _AT_REST
 
 
 async def spoil(case: Case, tag: str, how: WriteFaultKind, **details: object) -> Request | None:
