@@ -14,6 +14,7 @@ from relaytune.tuning.assess import assess
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.datatypes.result import Effects
+from relaytune.tuning.estimation.model_family import DELAY, Dynamics
 from relaytune.tuning.estimation.noise_model import Noise
 from relaytune.tuning.estimation.output_error_fit import Fit, Problem
 from relaytune.tuning.estimation.samples import Samples
@@ -89,6 +90,17 @@ def test_a_valve_that_never_comes_back_is_no_backlash(backlash, passes):
         samples, samples.pv, Effects(backlash=backlash, slack=backlash), Noise.white(len(samples.pv))
     )
     fit = Fit.at(problem, first_fit(samples).dynamics)
+    assert ("actuator_stuck" not in codes(explain(validate(fit).checks))) == passes
+
+
+@pytest.mark.parametrize(("downwards", "passes"), [(0.5, True), (0.0, False)])
+def test_a_level_that_answers_on_one_side_only_has_a_stuck_valve(downwards, passes):
+    time, moves = 0.25 * np.arange(480), np.repeat([0.0, 2, -2, -10, 10, -10], 80)
+    flows = np.where(moves < 0, downwards * moves, moves)
+    level = 40 + 0.005 * np.cumsum(np.append(0.0, flows[:-1])) + np.random.default_rng(0).normal(0, 0.01, 480)
+    samples = Samples.of(Record(time, level, 50 + moves, 50.0))
+    problem = Problem(samples, samples.pv, Effects(bend="kink"), Noise.white(len(samples.pv)))
+    fit = Fit.at(problem, Dynamics(np.zeros(5), free=(DELAY,)))
     assert ("actuator_stuck" not in codes(explain(validate(fit).checks))) == passes
 
 
