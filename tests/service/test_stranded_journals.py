@@ -162,7 +162,7 @@ def test_a_loop_is_not_called_ready_while_its_journal_is_being_taken_up(crashed)
         await asyncio.sleep(2)
         return await entry_of(*arguments)
 
-    with mock.patch("relaytune.service.served_loop.entry_of", slowly):
+    with mock.patch("relaytune.service.loop_runs.entry_of", slowly):
         crashed.start()
     assert crashed.state is State.CHECKING
     assert crashed.finish().code == "interrupted"

@@ -1,32 +1,26 @@
-"""One loop's place in the service: obeys its commands, one run at a time."""
+"""One loop's place in the service: lets one command at a time through, and only while the loop is free."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
-from concurrent.futures.process import BrokenProcessPool
 
 from relaytune.config.loops import Loop
-from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.opcua.link import Link
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.write_guard import Leave, WriteGuard
-from relaytune.report.health import sticking_warning
 from relaytune.runs.apply.stale_proposal import expired, has_expired
-from relaytune.runs.run import Run
 from relaytune.runs.states import AbortError
-from relaytune.runs.wording import as_abort, interrupted
+from relaytune.runs.wording import interrupted
 from relaytune.service.clearing import cleared_entry
 from relaytune.service.crash_recovery import pending_restore
 from relaytune.service.hmi_tags import one_line
+from relaytune.service.loop_commands import LoopCommands
 from relaytune.service.loop_runs import LoopRuns, Shared
-from relaytune.service.new_design import check_derivative, proposal_from, stored_test
 from relaytune.service.other_runs import ABANDONED_MESSAGE
 from relaytune.service.own_states import OPEN_STATES
 from relaytune.store.command_inbox import Choice, Reply
 from relaytune.store.history import StorageError
-from relaytune.store.monitoring.monitor_store import MonitorStore
-from relaytune.store.run_entry import Event, RunEntry, State
+from relaytune.store.run_entry import RunEntry, State
 from relaytune.support.clock import clock
-from relaytune.support.errors import InputError
 from relaytune.tuning.datatypes.record import Record
 
 _ANOTHERS = "Another relaytune has a run or a proposal on this loop: see its HMI state."
@@ -42,6 +36,7 @@ class ServedLoop:
         self.loop = loop
         self.access = access_to(loop, links, lambda: self._runs.journal.leave())
         self._runs = LoopRuns(loop, self.access, shared, self._press)
+        self._commands = LoopCommands(loop, self.access, self._runs, shared)
         self.status, self.panel = self._runs.status, self._runs.panel
         self._shared = shared
         self._history_io = shared.history_io
@@ -80,11 +75,11 @@ class ServedLoop:
         if self._blocked or self._shared.status.stopping:
             return _replied(self._runs.decline(self._blocked or "The service is stopping."))
         work: dict[str, Callable[[], Awaitable[Reply]]] = {
-            "start": lambda: self._start(origin),
-            "abort": lambda: self._discard(origin),
-            "propose": lambda: self._propose(origin, choice),
-            "accept": lambda: self._accept(origin, choice),
-            "undo": lambda: self._undo(origin, choice),
+            "start": lambda: self._commands.start(origin),
+            "abort": lambda: self._commands.discard(origin),
+            "propose": lambda: self._commands.propose(origin, choice),
+            "accept": lambda: self._commands.accept(origin, choice),
+            "undo": lambda: self._commands.undo(origin, choice),
             "clear": lambda: _replied(Reply(obeyed=False, message="Nothing to clear.")),
         }
         return self._occupy(self._if_free(name, origin, work[name]))
@@ -222,58 +217,6 @@ class ServedLoop:
         self._task = asyncio.create_task(occupied())
         return self._task
 
-    async def _start(self, origin: str) -> Reply:
-        await self._runs.supersede("A new test", origin)
-        store = MonitorStore(self._history_io.history.path.parent)
-        warning = await asyncio.to_thread(sticking_warning, store, self.loop.name)
-        events = (Event(origin="monitor", what=f"Warning: {warning}"),) if warning else ()
-        entry = RunEntry(loop=self.loop.name, origin=origin, warning=warning, events=events)
-        return await self._runs.conduct(entry, origin, Run.tune)
-
-    async def _propose(self, origin: str, choice: Choice) -> Reply:
-        """Designs anew from a stored test. A proposal that waits gives way only to a sound design."""
-        try:
-            test = await self._history_io.call(stored_test, self._history_io.history, self.loop, choice.run)
-            entry = await proposal_from(test, choice.design or {}, self.access, self._shared.compute)
-            check_derivative(self.loop, entry)
-        except (AbortError, LinkLostError, BrokenProcessPool) as error:
-            refusal = as_abort(error, touched=False)
-            return self._runs.decline(f"No new design. {refusal}", refusal.code)
-        except InputError as error:
-            return self._runs.decline(f"No new design. {error}")
-        if cause := self._runs.early_stop:
-            if not self._shared.status.stopping:
-                await self._discard(origin)
-            return Reply(obeyed=False, message=str(cause), code=cause.code)
-        what = f"Designed anew from the test of run {entry.source}"
-        return await self._runs.propose(entry, test.record, origin, what)
-
-    async def _accept(self, origin: str, choice: Choice) -> Reply:
-        if choice.design is not None:
-            if not (proposed := await self._propose(origin, choice)).obeyed:
-                return proposed
-        elif self.proposal and choice.run not in (None, self.proposal.id):
-            return _overtaken(choice)
-        proposal, self._runs.proposal = self.proposal, None
-        if proposal is None:
-            return self._runs.decline("Nothing to accept: no proposal is waiting.")
-        return await self._runs.conduct(proposal, origin, Run.accept)
-
-    async def _undo(self, origin: str, choice: Choice) -> Reply:
-        earlier = await self._history_io.call(self._history_io.history.last_applied, self.loop.name)
-        if earlier is None or earlier.kind == "undo":
-            return self._runs.decline("Nothing to undo.")
-        if choice.run not in (None, earlier.id):
-            return _overtaken(choice)
-        await self._runs.supersede("An undo", origin)
-        entry = RunEntry(loop=self.loop.name, kind="undo", origin=origin)
-        return await self._runs.conduct(entry, origin, lambda run: run.undo(earlier))
-
-    async def _discard(self, origin: str) -> Reply:
-        if self.proposal is None:
-            return Reply(obeyed=False, message="Nothing to abort.")
-        return await self._runs.dismiss(self.proposal, AbortError("aborted", "Proposal discarded."), origin)
-
     async def _resume(self, open_runs: list[RunEntry]) -> Reply:
         try:
             restore_point = pending_restore(self._runs.journal, self.loop, self.access.link().settings)
@@ -282,11 +225,6 @@ class ServedLoop:
             self.journal_problem = str(error)
             return Reply(obeyed=False, message=self.journal_problem)
         return await self._runs.recover(restore_point, open_runs)
-
-
-def _overtaken(choice: Choice) -> Reply:
-    """Someone else acted between the user's look and their command."""
-    return Reply(obeyed=False, message=f"Nothing was done: a later run has replaced run {choice.run}.")
 
 
 def _replied(reply: Reply) -> asyncio.Future[Reply]:
