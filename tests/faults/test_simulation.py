@@ -45,6 +45,7 @@ RARE_CASES = {
         "43-366-76": "operator sets the output",  # which a late request for manual would not have done
         "44-543-20": "short pause",  # a tuning that is being rolled back moves the output far meanwhile
         "56-601-8": "link stalls briefly",  # a cache still shows the output from before the preload
+        "59-133-16": "cache freezes",  # it hides both the controller's moves and the change to manual
         "35-55-21": "operator steps in",  # far from where a restless controller could have stopped
     },
     "the output": {
@@ -54,6 +55,7 @@ RARE_CASES = {
         "35-403-25": "write refused for long",  # a cache hides the last move in manual
         "43-343-116": "write lands after the restore",  # the controller moves an operator's output meanwhile
         "44-55-1": "operator sets the output",  # a restart knows that no cache holds the output back
+        "59-554-19": "write refused for long",  # the second preload, after the output has moved on
         "41-344-26": "operator steps in",  # just after a rollback has taken a loop that swings
     },
     "the coefficients": {

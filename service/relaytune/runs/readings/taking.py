@@ -90,8 +90,7 @@ class Taking:
         if io.loop.block.preload and self._seen:
             values = await io.wait_for(sight.roles, is_known)
             if io.mode(values) == point.mode and not is_bumpless(values):
-                tag = io.name("manual_output")
-                raise AbortError("output_ignored", f"The PLC ignored {tag}: manual would bump.")
+                raise self._would_bump()
         await self.note_latest_output()
         sight.note(slack=self._slack())
         return Sign.LOOP_OLD
@@ -109,20 +108,26 @@ class Taking:
 
     async def await_preload(self, bump: float) -> None:
         """A gateway may let the request for manual overtake it. A swing is worse than a small bump."""
-        io, share = self._io, _LARGEST_BUMP if self._sight.point.swung_about is None else 1.0
-        if bump > share * io.loop.settings.max_step and self._sight.output_stays_put:
-            await io.watch_for(["manual_output"], lambda shown: not io.stale(shown), io.allowance.poll_time)
+        io, point = self._io, self._sight.point
+        allowed = (_LARGEST_BUMP if point.swung_about is None else 1.0) * io.loop.settings.max_step
+        if bump <= allowed or not self._sight.output_stays_put:
+            return
+        patience = io.allowance.patience if self._seen else io.allowance.poll_time  # a rollback cannot wait
+        shown = await io.watch_for(["manual_output"], lambda shown: not io.stale(shown), patience)
+        if self._seen and shown and abs(number(shown, "manual_output") - point.output) > allowed:
+            raise self._would_bump()
 
     def allow_for_late_landing(self) -> None:
-        """The controller goes on moving its output until an unanswered request for manual lands."""
+        """The controller goes on moving its output until a request for manual lands, or is seen to."""
         sight, io = self._sight, self._io
-        if (
-            self._asked_at is not None
-            and sight.is_by_late_write("manual")
-            and not self._sight.output_stays_put
-        ):
+        if self._asked_at is None or sight.output_stays_put:
+            return
+        move = 0.0
+        if io.read_at - self._asked_at > io.allowance.patience and not sight.was_out_of_sight:
+            move = _LOADED_MOVE  # a cache that hides the request has also made the loop look calm
+        elif sight.is_by_late_write("manual"):
             move = min(_CALM_MOVE * (1 + (clock() - self._asked_at) / io.allowance.poll_time), _LOADED_MOVE)
-            sight.note(slack=max(sight.point.slack, move * io.loop.settings.max_step))
+        sight.note(slack=max(sight.point.slack, move * io.loop.settings.max_step))
 
     async def is_taken(self) -> Sign:
         sight, io, point = self._sight, self._io, self._sight.point
@@ -164,6 +169,10 @@ class Taking:
         if point.swung_about is None or not point.output_lags:
             sight.note(slack=0.0)
         sight.follow_from(held)
+
+    def _would_bump(self) -> AbortError:
+        tag = self._io.name("manual_output")
+        return AbortError("output_ignored", f"The PLC ignored {tag}: manual would bump.")
 
     def _check_guard(self, values: Values) -> None:
         """One that trips before the loop is in manual restores nothing, and then guards nothing."""
