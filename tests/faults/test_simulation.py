@@ -46,6 +46,7 @@ RARE_CASES = {
         "44-543-20": "short pause",  # a tuning that is being rolled back moves the output far meanwhile
         "56-601-8": "link stalls briefly",  # a cache still shows the output from before the preload
         "59-133-16": "cache freezes",  # it hides both the controller's moves and the change to manual
+        "60-605-29": "connection drops",  # the guard's hand-back is taken for our own late request
         "35-55-21": "operator steps in",  # far from where a restless controller could have stopped
     },
     "the output": {

@@ -62,7 +62,10 @@ class Holder:
         self.true_cause = trip_in(values) or (operator_mode(mode) if mode != first else None)
         if not self.true_cause and mode == "manual" and "manual_output" in values and sight.strayed_at:
             self.true_cause = operator_output(number(values, "manual_output"))
-        if io.shows_mode(values):
+        sight.see(clock(), values)
+        if sight.point.trip_seen and mode == point.mode:
+            sight.note(last_mode=mode)  # the guard's doing, whatever request of ours may be under way
+        elif io.shows_mode(values):
             sight.note_mode(mode)
         if mode == "manual" or not mode == sight.point.last_mode == point.mode:
             return Sign.LOOP_FOREIGN

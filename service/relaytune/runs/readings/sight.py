@@ -43,7 +43,7 @@ class Sight:
         self.strayed_at: float | None = None  # the real output, as of the test's last scan
         self.operators_output: float | None = None  # the latest, of a loop that someone has in manual
         self.controller_shows_until = -math.inf  # a cache may bring its last output, which was never read
-        self._written_at = -math.inf
+        self._written_at = self._untripped_at = -math.inf
 
     def note(self, **facts: Any) -> None:
         self.point = self.point.model_copy(update=facts)
@@ -130,7 +130,9 @@ class Sight:
             self.setpoint_watch.see(time, values)
         if "manual_output" in values and self._may_be_controllers(time):
             self.expect(number(values, "manual_output"))
-        if trip_in(values) and not self.point.trip_seen and not self.was_out_of_sight:
+        if not values.get("guard_tripped", True):
+            self._untripped_at = clock()
+        elif trip_in(values) and max(self.ours_at, self._untripped_at) >= self.io.outage_ended_at:
             self.note(trip_seen=True)
 
     def supervise(self, time: float, values: Values) -> None:
