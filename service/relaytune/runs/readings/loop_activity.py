@@ -13,6 +13,7 @@ from relaytune.support.clock import clock
 
 _FEW, _MANY = 4, 24  # values of a signal: enough to see that it moves calmly, and to average it if not
 _CALM = 0.05  # of max_step
+_SPIKE = 4.0  # standard deviations, beyond which noise does not take an output
 _PROMPT = 2.5  # scans between the changes of a tag that no cache holds back
 
 
@@ -34,6 +35,9 @@ class LoopActivity:
             and np.std(np.diff(self.outputs)) > np.std(self.outputs) / 2
         )
         return float(np.mean(self.outputs)) if noisy else None
+
+    def may_jitter_to(self, output: float) -> bool:
+        return bool(abs(output - np.mean(self.outputs)) <= _SPIKE * np.std(self.outputs))
 
 
 class _Signal:

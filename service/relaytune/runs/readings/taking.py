@@ -195,7 +195,12 @@ class Taking:
         if (middle := self._sight.point.swung_about) is not None:
             return middle
         output = number(values, "output")
-        if self._seen and (mean := self._seen.mean_of_jitter) is not None:  # nor is a spike of noise
+        # Nor is a spike of noise. A load that has come since is none.
+        if (
+            self._seen
+            and (mean := self._seen.mean_of_jitter) is not None
+            and self._seen.may_jitter_to(output)
+        ):
             reach = _LARGEST_JITTER * self._io.loop.settings.max_step
             output = min(max(output, mean - reach), mean + reach)
         return self._io.as_held(output, output)
