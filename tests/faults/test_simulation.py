@@ -58,6 +58,7 @@ RARE_CASES = {
         "44-55-1": "operator sets the output",  # a restart knows that no cache holds the output back
         "59-554-19": "write refused for long",  # the second preload, after the output has moved on
         "60-112-36": "load drives the PV",  # its move of the output is no spike of noise
+        "61-494-17": "write lands after the restore",  # over the output that was written back
         "41-344-26": "operator steps in",  # just after a rollback has taken a loop that swings
     },
     "the coefficients": {

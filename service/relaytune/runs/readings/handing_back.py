@@ -1,7 +1,7 @@
 """Reads whether a loop that is being handed back has its output again, and then its mode."""
 
 from relaytune.plc.blocks.block import Mode
-from relaytune.plc.values import Values, number
+from relaytune.plc.values import TagValue, Values, number
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings.holder import Holder
 from relaytune.runs.readings.sight import Sight
@@ -33,6 +33,7 @@ class HandingBack:
         self.output_was_back: bool | None = None  # as the run last asked for the mode; None if it has not
         self._sight, self._io, self._holder = sight, sight.io, holder
         self._before: Values = {}  # as the mode was asked for
+        self._late_moves: set[TagValue] = set()  # for which the output was written back again
 
     async def is_output_back(self) -> Sign:
         """If the output will not come back, the controller is a better keeper than a stuck relay."""
@@ -54,6 +55,7 @@ class HandingBack:
         values = await io.watch_for(holder.roles, is_ready)
         if not holder.is_ours(values):
             return holder.other_holder(values)
+        self._check_for_late_move(values)
         self.output_was_back, self._before = sight.is_back(values, "output"), values
         sight.mode_asked_at = clock()
         note_leaving_manual(sight)
@@ -95,6 +97,16 @@ class HandingBack:
         if self._holder.is_ours(values):
             self._io.check_server()
         return Sign.LOOP_READABLE
+
+    def _check_for_late_move(self, values: Values) -> None:
+        """The step is then made again. But only once for each, as the PLC may be stuck at that level."""
+        io, role = self._io, "manual_output"
+        late = {each.value for each in io.pending.writes if each.role in (role, "guard_relay_on")}
+        if role in values and not self._sight.is_back(values, role) and not late <= self._late_moves:
+            self._late_moves |= late
+            raise AbortError(
+                "output_ignored", f"a move that got no answer may have landed on {io.name(role)}."
+            )
 
     async def _is_back_in_manual(self) -> Sign:
         sight, io, holder = self._sight, self._io, self._holder
