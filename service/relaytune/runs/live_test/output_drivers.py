@@ -1,6 +1,7 @@
 """Carries the experiment's output to the PLC, and tells the experiment what the PLC really applied."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,6 +17,9 @@ from relaytune.tuning.experiment.relay_experiment import RelayExperiment
 
 _INSTANT = 1e-5  # keeps a switch in the very scan that was read apart from its sample
 _SETTINGS_SCANS = 3  # the longest that the PV goes unwatched while the relay's levels reach the PLC
+# A move whose time is in doubt by more than both of these misleads the fit.
+_DOUBT_SCANS = 6
+_DOUBT_SHARE = 0.1  # of the time for which the level before it was held
 
 
 async def set_output(hold: Executor, output: float) -> None:
@@ -33,7 +37,8 @@ class NetworkDriver:
         self.experiment = experiment
         self._hold, self._sight = hold, hold.sight
         self._origin = origin
-        self._start = clock()
+        self._start = self._moved_at = clock()
+        self._write_times: list[float] = []  # from each move's sample to its answer
 
     @property
     def roles(self) -> Sequence[str]:
@@ -85,9 +90,21 @@ class NetworkDriver:
         if output != sight.real_output.asked:
             if sight.may_move(time):
                 await set_output(self._hold, output)
+                # The record dates it by its sample. A delay that all moves share only adds to the dead time.
+                self._write_times.append(clock() - time)
+                self._check_dating(time, self._write_times[-1] - statistics.median(self._write_times))
         elif (coming := self.experiment.next_move) is not None:
             # Journalled ahead, so that the switch need not wait for the disk.
             sight.expect(self._as_held(coming))
+
+    def _check_dating(self, time: float, doubt: float) -> None:
+        held_for, self._moved_at = time - self._moved_at, time
+        if doubt > max(_DOUBT_SCANS * self._sight.io.allowance.scan, _DOUBT_SHARE * held_for):
+            raise AbortError(
+                "undated_move",
+                f"The service or its link stalled for {doubt:.2g} s as the output moved, so the fit cannot "
+                "date that move. Run the test again.",
+            )
 
     def _as_held(self, output: float) -> float:
         return self._sight.io.as_held(output, self._origin)
@@ -114,8 +131,11 @@ class PlcDriver(NetworkDriver):
             self._adopt_switch(sample.time, sample.values)
         super()._follow(sample)
         switched = sample.time - max(number(sample.values, "guard_switch_age"), _INSTANT)
-        if self._settings and self.output != before and self._last_time < switched:
-            self.experiment.step(switched - self._start, math.nan, before)
+        if self._settings and self._last_time < switched:
+            is_seen = self.output != before  # or else the relay has switched twice since the last sample
+            self._check_dating(switched, 0.0 if is_seen else switched - self._last_time)
+            if is_seen:
+                self.experiment.step(switched - self._start, math.nan, before)
         if not self._settings or sample.values["guard_relay_on"]:
             self._agreed_at = sample.time
         elif sample.time - self._agreed_at > io.allowance.patience:
