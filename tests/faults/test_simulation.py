@@ -80,6 +80,7 @@ RARE_CASES = {
         "35-214-26": "write refused for long",  # the guard's trip shows before its change of mode
         "42-79-41": "PV substituted",  # it follows a PV that cannot be read
         "49-208-58": "cache freezes",  # the request that worked is not the last one
+        "63-85-1": "cache freezes",  # between the target mode and the actual one
         "55-84-31": "operator moves the setpoint",  # just after it was put back
         "35-81-1": "write lands after the restore",  # it tracks before the late mode shows
     },

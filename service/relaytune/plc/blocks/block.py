@@ -107,6 +107,17 @@ class Block:
         """The writes that ask for `mode`, in order. A PLC scan must pass between the steps."""
         return [dict(step) for step in self.profile.mode[mode].request]
 
+    def left_by_request(self, mode: Mode) -> dict[str, Scalar]:
+        return {role: value for step in self.request(mode) for role, value in step.items()}
+
+    def has_yet_to_leave_manual(self, values: Values, target: Mode) -> bool:
+        """A block that shows its target mode beside its actual one is in no known mode on the way."""
+        is_asked = all(
+            values.get(role, asked) == asked for role, asked in self.left_by_request(target).items()
+        )
+        is_manual = self.mode({**values, **self.left_by_request("manual")}) == "manual"
+        return self.mode(values) is None and is_asked and is_manual
+
     def end_of_pulse(self, mode: Mode) -> dict[str, Scalar]:
         """The last step of a request, if it only takes back what an earlier step set."""
         *earlier, last = self.request(mode)

@@ -75,7 +75,9 @@ class Holder:
     def is_ours(self, values: Values) -> bool:
         """A tag that cannot be read speaks for nobody. Nor does a mode that we have asked to replace."""
         sight, io = self._sight, self._io
-        if io.shows_mode(values) and io.mode(values) != "manual" and not io.stale(io.loop.block.mode_roles):
+        block, target = io.loop.block, sight.point.mode
+        has_left = io.shows_mode(values) and io.mode(values) != "manual" and not io.stale(block.mode_roles)
+        if has_left and not (target and block.has_yet_to_leave_manual(values, target)):
             return False
         if "manual_output" in values:
             return sight.is_own(number(values, "manual_output"))

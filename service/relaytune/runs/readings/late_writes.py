@@ -1,7 +1,7 @@
 """Watches for writes that land after the run has let go."""
 
 import asyncio
-from collections import ChainMap, deque
+from collections import deque
 
 from relaytune.plc.values import Values, number, same
 from relaytune.runs.readback.pending_writes import shows
@@ -78,7 +78,7 @@ class LateWrites:
         if role not in values or io.stale([role]) or is_moot:
             return False
         last_mode = self._sight.point.last_mode
-        if last_mode and ChainMap(*reversed(io.loop.block.request(last_mode))).get(role) == write.value:
+        if last_mode and io.loop.block.left_by_request(last_mode).get(role) == write.value:
             return False  # a request for the mode that must stand leaves the tag so
         is_overwritten = write.stands is not None and not same(write.stands, write.value)
         if is_overwritten and shows(write, values[role], io.history(role)):
