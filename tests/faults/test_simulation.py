@@ -47,6 +47,8 @@ RARE_CASES = {
         "56-601-8": "link stalls briefly",  # a cache still shows the output from before the preload
         "59-133-16": "cache freezes",  # it hides both the controller's moves and the change to manual
         "60-605-29": "connection drops",  # the guard's hand-back is taken for our own late request
+        "64-57-531": "write refused for long",  # a request that a cache hides cannot be taken back
+        "64-341-671": "operator changes the mode",  # from cascade, in a block that has no such mode
         "35-55-21": "operator steps in",  # far from where a restless controller could have stopped
     },
     "the output": {
@@ -81,6 +83,7 @@ RARE_CASES = {
         "42-79-41": "PV substituted",  # it follows a PV that cannot be read
         "49-208-58": "cache freezes",  # the request that worked is not the last one
         "63-85-1": "cache freezes",  # between the target mode and the actual one
+        "64-287-21": "cache freezes",  # it hides where the PV is as the loop is handed back
         "55-84-31": "operator moves the setpoint",  # just after it was put back
         "35-81-1": "write lands after the restore",  # it tracks before the late mode shows
     },

@@ -1,7 +1,6 @@
 """Carries out the machine's actions. Nothing else in a run writes to the PLC."""
 
 import asyncio
-import contextlib
 from collections.abc import Callable
 
 from relaytune.plc.blocks.block import Mode
@@ -14,6 +13,7 @@ from relaytune.runs.readings.late_writes import LateWrites
 from relaytune.runs.readings.setpoint import INPUT
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.taking import Taking
+from relaytune.runs.readings.tracking import note_unseen_request
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError
 
@@ -108,7 +108,11 @@ class Writer:
 
     async def ask_mode(self) -> None:
         if (mode := self._sight.point.mode) and mode != "manual":
-            await self._change_mode(mode)
+            try:
+                await self._change_mode(mode)
+            except AbortError:
+                await note_unseen_request(self._sight)
+                raise
 
     async def withdraw(self) -> None:
         """A request for manual that does not show must not take effect later, nor stay behind a cache."""
@@ -116,8 +120,11 @@ class Writer:
         if not io.same_output(sight.real_output.asked, sight.point.output):
             await self._send.offer({"manual_output": sight.point.output})
             await io.let_block_run()
-        with contextlib.suppress(AbortError):  # a PLC that takes no request has not taken that one either
+        try:
             await self.ask_mode()
+        except AbortError:
+            if self._taking.request_was_sent:  # else the PLC has refused that one too
+                raise
 
     async def release(self) -> None:
         await self._send.write(dict.fromkeys(filter(self._io.has, GUARD_SWITCHES), False))

@@ -23,9 +23,8 @@ class UnconfirmedError(AbortError):
 
 def ignored_request(io: LoopIo, mode: Mode) -> AbortError:
     *_, last = (step for step in io.loop.block.request(mode) if step != io.loop.block.end_of_pulse(mode))
-    return AbortError(
-        "mode_ignored", f"The PLC ignored {io.name(next(iter(last)))}: the loop did not go to {mode}."
-    )
+    role = max(last, key=lambda each: last[each] is not False)  # the others only clear the way
+    return AbortError("mode_ignored", f"The PLC ignored {io.name(role)}: the loop did not go to {mode}.")
 
 
 class HandingBack:

@@ -3,6 +3,7 @@
 import contextlib
 from dataclasses import dataclass
 
+from relaytune.plc.blocks.conditions import holds
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.values import Values, differing, number, same
 from relaytune.runs.readings.setpoint import setpoint_role
@@ -21,7 +22,7 @@ class Outcome:
     unread_coefficient: str | None
     holds_other_set: bool  # than the one that the run has left
     output_was_back: bool | None  # as the run asked for the mode; None if it did not
-    setpoint_is_back: bool  # or is a master's
+    setpoint_is_back: bool  # or is still a master's
     setpoint_left: tuple[float, float | None] | None  # where it stood, and where the run may have left it
     true_cause: AbortError | None
 
@@ -39,8 +40,11 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
         return role not in values or not point.is_own_setpoint(number(values, role))
 
     values: Values = {}
+    remote = io.loop.block.profile.setpoint.remote
     with contextlib.suppress(LinkLostError):
-        values = await io.watch_for([role, "manual_output", *mode_roles, *point.old], is_final)
+        roles = [role, "manual_output", *mode_roles, *point.old, *filter(io.has, remote)]
+        values = await io.watch_for(list(dict.fromkeys(roles)), is_final)
+    has_lost_master = point.follows_master and remote.keys() <= values.keys() and not holds(remote, values)
     if output_was_back and point.mode == "manual" and "manual_output" in values:
         output_was_back = io.same_output(number(values, "manual_output"), point.output) or bool(
             io.stale(["manual_output"])
@@ -63,7 +67,7 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
             for each in differing(values, point.new if point.state.tuning is TuningState.KEPT else point.old)
         ),
         output_was_back,
-        found is None or same(values.get(role), found),
+        not has_lost_master if found is None else same(values.get(role), found),
         left,
         true_cause,
     )

@@ -29,6 +29,12 @@ class Taking:
         self._seen: LoopActivity | None = None  # none for a rollback, which has no time to watch first
         self._asked_at: float | None = None  # by this process
 
+    @property
+    def request_was_sent(self) -> bool:
+        """By this process, and not refused."""
+        sent = max(self._io.history(role).asked_at for role in self._io.loop.block.request_roles)
+        return self._asked_at is not None and sent >= self._asked_at
+
     async def prepare(self, seen: LoopActivity) -> None:
         sight, mode = self._sight, self._io.mode(seen.values)
         values = await self.look_in(mode)
