@@ -51,7 +51,7 @@ class Journal:
 
     def append(self, point: RestorePoint) -> None:
         """Safe after `flush`, which follows by itself. All but the first are safe from a kill at once."""
-        if (before := self.on_disk) is None:
+        if self.on_disk is None:
             # So a power failure leaves no journal of zeros, which would look like a damaged one.
             self._file = self._draft
         try:
@@ -61,10 +61,8 @@ class Journal:
         if self._clearing:  # this takes the place of an ended run's journal
             self._clearing.cancel()
             self._clearing = None
-        # A write that was under way when the power failed has expired by the next start.
-        if before is None or before.model_copy(update={"pending": point.pending}) != point:
-            self._unflushed[self._file] = None
-            self._flushing = self._flushing or asyncio.create_task(self._keep_flushing())
+        self._unflushed[self._file] = None
+        self._flushing = self._flushing or asyncio.create_task(self._keep_flushing())
 
     async def flush(self) -> None:
         if self._flushing:
