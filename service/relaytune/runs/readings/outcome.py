@@ -53,7 +53,8 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
     if watch and found is not None and not same(values.get(role), found):
         # A setpoint that has tracked cannot always be told from an operator's, least of all after an outage.
         held = number(values, role) if role in values else None
-        was_unwatched = point.mode and io.outage_ended_at > watch.since
+        began_late = io.outage_ended_at > watch.since or not same(watch.stood, found)  # as a rollback's may
+        was_unwatched = point.mode and began_late
         may_have_followed = watch.follows or point.setpoint_follows or was_unwatched
         if may_have_followed or (held is not None and point.is_own_setpoint(held)):
             left = found, held
