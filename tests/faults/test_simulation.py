@@ -79,7 +79,7 @@ RARE_CASES = {
     },
     "the setpoint": {
         "35-86-15": "power fails in restoring",  # a tracked setpoint outlasts the power
-        "35-215-12": "link down for seconds",  # it cannot be read at the end
+        "35-215-27": "link down for seconds",  # it cannot be read at the end
         "35-214-26": "write refused for long",  # the guard's trip shows before its change of mode
         "42-79-41": "PV substituted",  # it follows a PV that cannot be read
         "49-208-58": "cache freezes",  # the request that worked is not the last one

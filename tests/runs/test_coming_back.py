@@ -249,7 +249,7 @@ def test_a_run_writes_to_the_plc_from_one_place_and_its_heartbeat_from_another()
     writers = [
         path.name for path in sources for _ in re.findall(r"(?:access|link\(\))\.write\(", path.read_text())
     ]
-    assert sorted(writers) == ["heartbeat.py", "writer.py"]
+    assert sorted(writers) == ["heartbeat.py", "sender.py"]
 
 
 def test_a_guards_relay_that_cannot_be_switched_off_does_not_bump_the_hand_back(make_rig):
