@@ -101,11 +101,14 @@ class Observer:
         held = dict(zip(self._loop.block.coefficient_tags, active, strict=True))
         differs = any(held[tag] != asked for tag, asked in self._asked.items())
         by_client, is_whole = bool(self._asked), not differs and len(self._asked) == len(held)
+        # A piece that lands after a later write has all landed is no operator's change.
+        news = [list(held.items())[index] for index in changed if not by_client]
+        is_straggler = any(each.fault == "late" and (each.tag, each.value) in news for each in self.writes)
         if not differs:
             self._asked.clear()  # all of it has landed: the next change may be the operator's
         if by_client and self._pieces and not changed & self._pieces:
             self.mixed_sets.append(previous)
-        elif differs and not known:
+        elif (differs or is_straggler) and not known:
             self.mixed_sets.append(active)
         self._pieces = changed if by_client and not (known or is_whole) else set()
         self.sets_in_control.append(active)

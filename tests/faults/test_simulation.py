@@ -71,6 +71,7 @@ RARE_CASES = {
         "53-460-6": "short pause",  # it cuts the record of a setpoint test in two
         "54-173-7": "short pause",  # and the pieces cannot be joined
         "62-573-5": "short pause",  # between a sample and its move, which the record then dates wrongly
+        "67-306-16": "coefficient slow to land",  # one piece of an undo lands after the rollback
         "49-304-68": "PV frozen",  # in the last moments of a test
         "58-339-78": "valve sticks",  # the record passes for a level that can only fall
         "57-617-26": "short pause",  # a filter's time lands after the other coefficients
