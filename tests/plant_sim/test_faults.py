@@ -150,6 +150,17 @@ def test_a_whole_set_that_landed_in_pieces_is_not_made_mixed_by_its_rollback(mak
     assert tuple(NEW.values()) in set(observer.sets_in_control) - set(observer.mixed_sets)
 
 
+def test_a_piece_that_lands_after_its_rollback_makes_a_mixed_set(make_loop):
+    loop = make_loop()
+    old = {tag: loop[tag] for tag in NEW}
+    observer = Observer(loop)
+    loop.spoil_writes("Ti", "late", count=1, delay=1.0)
+    for tuning in (NEW, old):
+        write(loop, **tuning, seconds=0.2)
+    loop.run(1.0)
+    assert observer.mixed_sets[-1] == tuple((old | {"Ti": NEW["Ti"]}).values())
+
+
 def test_the_operators_own_tuning_is_not_mixed(make_loop):
     loop = make_loop()
     observer = Observer(loop)
