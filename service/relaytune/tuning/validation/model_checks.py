@@ -18,7 +18,7 @@ from relaytune.tuning.estimation.valve import travel_share
 from relaytune.tuning.linear.model import Model
 from relaytune.tuning.validation.evidence import critical_frequency, noise_memory
 
-_TRAINING_SHARE = 0.7
+TRAINING_SHARE = 0.7
 _MIN_SIGNIFICANCE = 14.0
 _MIN_RESPONSE_SHARE = 0.1
 _MIN_VALVE_TRAVEL = 0.15  # of the output's: a valve that does less has stuck, whatever the fit makes of it
@@ -44,7 +44,7 @@ def validate(fit: Fit) -> Validation:
     """Misfits are what is neither explained nor the sensor's noise, at frequencies that the loop needs."""
     problem = fit.problem
     resting = int(np.searchsorted(problem.samples.time, problem.samples.first_move))
-    count = min(resting + int(_TRAINING_SHARE * (problem.count - resting)), problem.count - 3)
+    count = min(resting + int(TRAINING_SHARE * (problem.count - resting)), problem.count - 3)
     early = _early_fit(fit, count)
     band, repeating = _LoopBand(fit), _repeating_misfit(fit)
     leeway = _LEEWAY_IN_AUTOMATIC if problem.samples.in_automatic else 1.0

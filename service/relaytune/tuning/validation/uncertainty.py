@@ -16,7 +16,7 @@ from relaytune.tuning.validation.evidence import critical_frequency
 from relaytune.tuning.validation.model_checks import Validation
 
 _DEVIATIONS = 2.0
-_PLAUSIBLE = 7.0  # a rival's score may be this much worse than the best
+PLAUSIBLE = 7.0  # a rival's score may be this much worse than the best
 _ALIKE = 0.02  # of the frequency response
 _HIDDEN = 1.5
 _FEW_SWINGS = 5
@@ -26,7 +26,7 @@ _LAGS = (110.0, 180.0)  # degrees: about where a PI and a PID come closest to in
 
 def alternatives(identified: Identified, validation: Validation) -> list[Model]:
     best = identified.best
-    rivals = _distinct([fit.model for fit in identified.rivals if fit.score < best.score + _PLAUSIBLE], best)
+    rivals = _distinct([fit.model for fit in identified.rivals if fit.score < best.score + PLAUSIBLE], best)
     others = [*_extremes(best), *rivals, validation.early_model]
     others += _misfit_extremes(best, validation.misfit) + _as_integrator(best)
     # A PV that seems to answer at once suggests that the output was logged a row late.

@@ -11,6 +11,7 @@ from relaytune.tuning.linear.frequency_response import ultimate
 from relaytune.tuning.validation.automatic import NO_TEST_SIGNAL, found_the_controller
 from relaytune.tuning.validation.evidence import disturbance_models, evidence_of
 from relaytune.tuning.validation.explanations import explain, findings
+from relaytune.tuning.validation.late_model import late_models
 from relaytune.tuning.validation.model_checks import validate
 from relaytune.tuning.validation.staircase import staircase
 from relaytune.tuning.validation.uncertainty import alternatives, bend_extremes
@@ -28,7 +29,7 @@ def modelled(record: Record) -> tuple[Result, Fit]:
     result = Result(
         verdict="accepted",
         model=fit.model,
-        alternatives=(*levels, *alternatives(identified, validation)),
+        alternatives=(*levels, *alternatives(identified, validation), *late_models(record, fit)),
         level_models=tuple(levels),
         checks=validation.checks,
         notes=(steps.note, *findings(fit)) if steps else findings(fit),
