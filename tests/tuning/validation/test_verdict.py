@@ -14,12 +14,14 @@ from relaytune.tuning.assess import assess
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.datatypes.result import Effects
+from relaytune.tuning.estimation.minimiser import fit_dynamics
 from relaytune.tuning.estimation.model_family import DELAY, Dynamics
 from relaytune.tuning.estimation.noise_model import Noise
 from relaytune.tuning.estimation.output_error_fit import Fit, Problem
 from relaytune.tuning.estimation.samples import Samples
 from relaytune.tuning.estimation.structure_search import first_fit
 from relaytune.tuning.validation.explanations import explain
+from relaytune.tuning.validation.late_model import late_models
 from relaytune.tuning.validation.model_checks import validate
 from relaytune.tuning.validation.verdict import modelled
 from tests.tuning.field_rig import loop_of, record_of
@@ -102,6 +104,25 @@ def test_a_level_that_answers_on_one_side_only_has_a_stuck_valve(downwards, pass
     problem = Problem(samples, samples.pv, Effects(bend="kink"), Noise.white(len(samples.pv)))
     fit = Fit.at(problem, Dynamics(np.zeros(5), free=(DELAY,)))
     assert ("actuator_stuck" not in codes(explain(validate(fit).checks))) == passes
+
+
+@pytest.mark.parametrize("changes", [False, True])
+def test_the_end_of_a_test_gives_another_model_only_if_the_process_has_changed(changes):
+    time, moves = 0.1 * np.arange(900), np.repeat([0.0, 2, -10, -10, 10, 10, -10, 10, 10, -10, -10, 10], 75)
+    inner, pv, pvs = 0.0 if changes else 1.0, 0.0, []
+    for now, move in zip(time, moves, strict=True):
+        pvs.append(pv)
+        speed = 30 if changes and now < 9 else 1
+        inner, pv = inner + 0.1 * speed * (0.3 * move - inner) / 8, pv + 0.1 * speed * (inner - pv) / 20
+    record = Record(
+        time, 40 + np.array(pvs) + np.random.default_rng(0).normal(0, 0.02, 900), 50 + moves, 50.0
+    )
+    samples = Samples.of(record)
+    problem = Problem(samples, samples.pv, Effects(unsettled=True), Noise.white(len(samples.pv)))
+    late = late_models(record, fit_dynamics(problem, first_fit(samples).dynamics))
+    omega = np.array([0.3])
+    truth = 0.3 / (1 + 8j * omega) / (1 + 20j * omega)
+    assert [abs(model.response(omega) / truth - 1)[0] < 0.1 for model in late] == [True] * changes
 
 
 def test_a_noisy_level_that_passes_for_a_slow_lag_is_tuned_to_hold_as_an_integrator():
