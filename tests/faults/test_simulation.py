@@ -74,6 +74,7 @@ RARE_CASES = {
         "67-306-16": "coefficient slow to land",  # one piece of an undo lands after the rollback
         "58-322-78": "time runs out",  # the fit takes the process before its change for a moving start
         "68-122-8": "time runs out",  # the same in a setpoint test
+        "70-597-1": "operator changes the mode",  # a block that reads only in manual misses the old set
         "49-304-68": "PV frozen",  # in the last moments of a test
         "58-339-78": "valve sticks",  # the record passes for a level that can only fall
         "57-617-26": "short pause",  # a filter's time lands after the other coefficients

@@ -163,7 +163,6 @@ class Writer:
         unread = await read_back(self._sight, point.old)
         self._send.raise_for({role: why for role, why in refusals.items() if role in unread})
         await self._put_in_force(point.commit)
-        await check_taken_up(self._sight)
 
     async def return_setpoint(self) -> None:
         stood = self._sight.point.setpoint
@@ -196,6 +195,7 @@ class Writer:
             await self._send.write({"commit": (count := next_count(count))})
             await check_committed(self._io, count, in_force_at)
         await self._io.let_block_run()  # some blocks take up new coefficients only while they run in manual
+        await check_taken_up(self._sight)
 
     async def _change_mode(self, mode: Mode) -> None:
         """Returns once the mode shows, or at once if it cannot be read."""

@@ -6,7 +6,7 @@ from typing import cast
 
 from relaytune.plc.values import TagValue, Values, differing, number, same
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readings.operator_priority import operator_tuning
+from relaytune.runs.readings.operator_priority import operator_mode, operator_tuning
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
 from relaytune.runs.states import AbortError
@@ -90,12 +90,17 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
 
 
 async def check_taken_up(sight: Sight) -> None:
-    """After a rollback in automatic, a block may yet run on the set that it last saw in manual."""
-    io = sight.io
-    if io.takes_tuning_in_auto or sight.point.state.loop is LoopState.OUTPUT_BACK:
+    """A block that is not in manual after a write may yet run on the set that it last saw there."""
+    io, state = sight.io, sight.point.state
+    if io.takes_tuning_in_auto:
         return
-    mode = io.mode(await io.glance(io.loop.block.mode_roles))
-    if mode != "manual" and not sight.is_by_late_write(mode):  # that is taken back to manual next
+    values = await io.glance(io.loop.block.mode_roles)
+    mode, is_held = io.mode(values), state.loop in (LoopState.HELD, LoopState.OUTPUT_BACK)
+    if mode == "manual" or (is_held and (not io.shows_mode(values) or io.stale(values))):
+        return
+    if state.tuning is TuningState.WRITING:
+        raise operator_mode(mode)
+    if not sight.is_by_late_write(mode):  # that is taken back to manual next
         raise AbortError("write_not_held", "the block may run on the new tuning until it has been in manual.")
 
 
