@@ -90,6 +90,7 @@ RARE_CASES = {
         "63-85-1": "cache freezes",  # between the target mode and the actual one
         "64-287-21": "cache freezes",  # it hides where the PV is as the loop is handed back
         "66-210-31": "PLC restarts",  # a rollback finds it where it has tracked to, and must say so
+        "72-292-6": "cache freezes",  # and a rollback comes between the hand-back and its showing
         "55-84-31": "operator moves the setpoint",  # just after it was put back
         "35-81-1": "write lands after the restore",  # it tracks before the late mode shows
     },

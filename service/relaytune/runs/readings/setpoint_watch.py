@@ -33,6 +33,7 @@ class SetpointWatch:
         self.stood = self.latest = stood
         self.since = time
         self.is_fixed = False  # it stood still while the PV went away, so the block does not track
+        self.may_have_stopped = False  # following the PV, by a request to leave manual that has not shown
         self._io = io
         self._pvs: deque[tuple[float, float]] = deque()
         self._pv_step = math.inf  # the least change that the PV has shown

@@ -21,8 +21,8 @@ async def note_unseen_request(sight: Sight) -> None:
     """A cache that has stopped may hide that it worked, and where the PV was by then."""
     if sight.setpoint_watch and sight.point.setpoint_node:
         sight.setpoint_watch.see(clock(), await sight.io.glance(["pv", "setpoint"]))
-        if band := sight.setpoint_watch.band_ahead(sight.point.setpoint_follows):
-            _note(sight, band, keeps_earlier=True)
+        sight.setpoint_watch.may_have_stopped = True
+        note_leaving_manual(sight)
 
 
 def note_left_manual(sight: Sight, so_far: Band | None, by_guard: bool) -> None:
@@ -54,12 +54,13 @@ async def follow_setpoint(sight: Sight, values: Values) -> None:
         await io.watch_for(["pv", "setpoint"], is_known, io.allowance.poll_time)
 
 
-def _note(sight: Sight, band: Band | None, keeps_earlier: bool = False) -> None:
+def _note(sight: Sight, band: Band | None) -> None:
     """A request that seemed to fail may have been the one that worked, so its band is kept too."""
     if not band:
         return
-    point = sight.point
-    earlier = point.setpoints if keeps_earlier or point.state.progress is Progress.STUCK else ()
+    point, watch = sight.point, sight.setpoint_watch
+    has_failed = point.state.progress is Progress.STUCK or (watch and watch.may_have_stopped)
+    earlier = point.setpoints if has_failed else ()
     bands = [band, *((each, point.setpoint_slack) for each in earlier)]
     low, high = min(centre - reach for centre, reach in bands), max(centre + reach for centre, reach in bands)
     sight.note(setpoints=((low + high) / 2,), setpoint_slack=(high - low) / 2)
