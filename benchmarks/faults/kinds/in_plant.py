@@ -27,7 +27,7 @@ from benchmarks.faults.witness import ABORTED, AT_REST, NEEDS_ATTENTION, RELAY, 
 from plant_sim.gateway import WriteFaultKind
 from plant_sim.loop import PvFault
 
-_AT_REST = 0.03 * MAX_STEP  # the deviation of an output that only noise moves
+_NOISE_ALONE = 0.03 * MAX_STEP  # the deviation of an output that only noise moves
 
 
 async def load_surge(case: Case) -> None:
@@ -110,7 +110,7 @@ async def _rests_on_probation(case: Case) -> bool:
     since = len(case.witness.scans)
     await comes_true(lambda: case.finished, ultimate_period(case.tested_process))
     outputs = [scan.output for scan in case.witness.scans[since:]]
-    return case.state == WATCHING and statistics.pstdev(outputs) < _AT_REST
+    return case.state == WATCHING and statistics.pstdev(outputs) < _NOISE_ALONE
 
 
 async def spoil(case: Case, tag: str, how: WriteFaultKind, **details: object) -> Request | None:

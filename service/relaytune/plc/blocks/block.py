@@ -68,6 +68,11 @@ class Block:
         shown = bool(remote) and is_known_to_hold(remote, values)
         return self._options.remote_setpoint or shown or self.mode(values) == "cascade"
 
+    def shows_local_setpoint(self, values: Values) -> bool:
+        """False too if the tags that would tell are not among the values."""
+        remote = self.profile.setpoint.remote
+        return remote.keys() <= values.keys() and not holds(remote, values)
+
     def control(self, values: Values) -> str | None:
         """Who commands the block now. None if it makes no difference, or the loop lacks their tags."""
         name = self._in_control(values)

@@ -7,7 +7,7 @@ import numpy as np
 
 from relaytune.support.value import Floats
 
-_GAP_ROWS = 6  # times the usual interval between rows: anything may have happened in a longer one
+GAP_ROWS = 6  # times the usual interval between rows: anything may have happened in a longer one
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,4 +53,4 @@ class Record:
 
 def longest_interval(time: Floats) -> float:
     """Between rows, that is not a gap."""
-    return _GAP_ROWS * float(np.quantile(np.diff(time), 0.9))
+    return GAP_ROWS * float(np.quantile(np.diff(time), 0.9))

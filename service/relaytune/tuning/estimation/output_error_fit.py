@@ -9,6 +9,7 @@ import numpy as np
 
 from relaytune.support.value import Complexes, Floats
 from relaytune.tuning.datatypes.result import Effects
+from relaytune.tuning.estimation.bend import bent
 from relaytune.tuning.estimation.least_squares import solve, unexplained
 from relaytune.tuning.estimation.model_family import DELAY, LEAK, ZERO, Dynamics
 from relaytune.tuning.estimation.noise_model import Noise
@@ -123,6 +124,14 @@ class Fit:
         """What that part of the regressors adds to the PV."""
         place = self.place(name)
         return np.asarray(self.weights[place] @ self.rows[place])
+
+    def bend_at(self, levels: Floats) -> Floats:
+        """What the bend adds to the output at those levels, in the output's unit."""
+        if self.effects.bend is None:
+            return np.zeros(len(levels))
+        return np.asarray(
+            self.weights[self.place("bend")] * bent(levels, self.effects.bend) / self.weights[0]
+        )
 
     def place(self, name: str) -> slice:
         return self.problem.regressors.place(name, self.dynamics.order)

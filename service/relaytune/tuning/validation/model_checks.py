@@ -8,7 +8,6 @@ from scipy.fft import idct
 
 from relaytune.support.value import Floats
 from relaytune.tuning.datatypes.result import Check
-from relaytune.tuning.estimation.bend import bent
 from relaytune.tuning.estimation.least_squares import solve, unexplained
 from relaytune.tuning.estimation.minimiser import fit_dynamics
 from relaytune.tuning.estimation.model_family import LEAK
@@ -64,12 +63,12 @@ def validate(fit: Fit) -> Validation:
 
 def _travel(fit: Fit) -> float:
     """A valve that stuck early also passes for an integrator that does not answer on one side."""
-    samples, bend = fit.problem.samples, fit.effects.bend
+    samples = fit.problem.samples
     share = travel_share(samples, fit.effects)
-    if bend is None or fit.dynamics.values[LEAK]:
+    if fit.effects.bend is None or fit.dynamics.values[LEAK]:
         return share
     farthest = samples.move_level[np.abs(samples.move_level) == np.abs(samples.move_level).max()]
-    gains = 1 + fit.weights[fit.place("bend")] / fit.weights[0] * bent(farthest, bend) / farthest
+    gains = 1 + fit.bend_at(farthest) / farthest
     return min(share, max(float(gains.min()), 0.0))
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from relaytune.support.value import Floats
-from relaytune.tuning.estimation.bend import bent, visited_levels
+from relaytune.tuning.estimation.bend import visited_levels
 from relaytune.tuning.estimation.least_squares import unexplained
 from relaytune.tuning.estimation.model_family import DELAY, LEAK, SECOND, ZERO
 from relaytune.tuning.estimation.output_error_fit import Fit
@@ -39,12 +39,8 @@ def alternatives(identified: Identified, validation: Validation) -> list[Model]:
 
 def level_gains(fit: Fit) -> tuple[Floats, Floats]:
     """The levels that the output visited, and the gain from each to the next over the model's."""
-    samples = fit.problem.samples
-    levels = visited_levels(samples)
-    if fit.effects.bend is None:
-        return levels, np.ones(len(levels) - 1)
-    added = fit.weights[fit.place("bend")] * bent(levels, fit.effects.bend) / fit.weights[0]
-    return levels, 1 + np.diff(added) / np.diff(levels)
+    levels = visited_levels(fit.problem.samples)
+    return levels, 1 + np.diff(fit.bend_at(levels)) / np.diff(levels)
 
 
 def bend_extremes(fit: Fit) -> list[Model]:
