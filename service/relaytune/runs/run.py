@@ -9,9 +9,8 @@ from relaytune.plc.blocks.proposal import Proposal, warm_up
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.values import Values, differing, number
-from relaytune.runs.apply.bumpless_moment import await_bumpless_moment
-from relaytune.runs.apply.probation import Probation
 from relaytune.runs.apply.stale_proposal import check_fresh, check_in_time, check_server
+from relaytune.runs.apply.writing import try_out, write_tuning
 from relaytune.runs.context import Context
 from relaytune.runs.group_turn import await_group
 from relaytune.runs.hold.executor import Executor
@@ -35,7 +34,7 @@ from relaytune.runs.wording import (
     written,
 )
 from relaytune.store.history import StorageError
-from relaytune.store.hold_state import LoopState, TuningState
+from relaytune.store.hold_state import TuningState
 from relaytune.store.restore_point import Ending
 from relaytune.store.run_entry import RunEntry, State, now
 from relaytune.support.tasks import start_unattended
@@ -144,7 +143,9 @@ class Run:
             return State.PROPOSED, f"Proposed {coefficients_in_brief(self.run_log.entry)}. Accept or abort."
         if not is_held:
             return await self._write_proposal()
-        return await self._try_out(seen, old, proposal.coefficients)
+        return State.DONE, await try_out(
+            self._hold, self._context, self.stop, seen, old, proposal.coefficients
+        )
 
     async def _test(self, seen: LoopActivity) -> tuple[Proposal, bool]:
         """Returns an accepted proposal, and whether the run has had the loop in sight until now."""
@@ -176,7 +177,7 @@ class Run:
         check_operating_point(self._io, found)
         seen = await self._observe(found)
         check_fresh(self._io.loop, entry, seen.values, seen.follows_master)
-        return await self._try_out(seen, entry.old, entry.new)
+        return State.DONE, await try_out(self._hold, self._context, self.stop, seen, entry.old, entry.new)
 
     async def _undo(self, earlier: RunEntry) -> tuple[State, str]:
         self.run_log.update(test=earlier.test)
@@ -188,7 +189,7 @@ class Run:
             raise RefusalError("stale", f"No undo: the coefficients were changed after run {earlier.id}.")
         self.run_log.update(new=earlier.old)
         seen = await observe_loop(self._io, self.stop, found)
-        await self._write(seen, held, earlier.old)
+        await write_tuning(self._hold, self.stop, seen, held, earlier.old)
         await self._hold.advance(Cue.KEEP)
         return State.DONE, ""
 
@@ -209,49 +210,6 @@ class Run:
         seen = await observe_loop(self._io, self.stop, found)
         check_operating_point(self._io, seen.values)
         return seen
-
-    async def _write(self, seen: LoopActivity, old: Values, new: Values) -> None:
-        """Ends with the loop handed back, and the new coefficients on probation."""
-        io, hold, mode = self._io, self._hold, self._io.mode(seen.values)
-        should_stay = "setpoint" in (self.run_log.entry.test, io.loop.settings.test)
-        hold.sight.note(follows_master=seen.follows_master)
-        await self.run_log.save()  # the history knows both sets first, for an undo
-        if hold.state.loop is LoopState.HELD:
-            mode = "manual"
-        elif mode and mode != "manual" and io.takes_tuning_in_auto and should_stay:
-            await await_bumpless_moment(hold, mode, self.stop)
-        else:
-            mode = "manual"
-            await hold.take(seen)
-        self.stop.check()
-        await hold.write_coefficients(old, new, mode)
-        await hold.hand_back()
-        self.stop.check()
-
-    async def _try_out(self, seen: LoopActivity, old: Values, new: Values) -> tuple[State, str]:
-        """Writes new coefficients, and keeps them if they pass their probation."""
-        loop, record, entry = self._io.loop, self.run_log.record, self.run_log.entry
-        change = None
-        if not loop.settings.watch_periods or loop.block.mode(seen.values) == "manual":
-            await self._write(seen, old, new)
-            if self._hold.sight.point.last_mode != loop.block.mode(seen.values):
-                change = "mode"
-        elif record is None:
-            raise StaleError(
-                "stale", "The proposal is stale: the history has lost its samples. Run the test again."
-            )
-        else:
-            probation = Probation(self._hold, record, seen.values)
-            with probation.during_write(self.stop):
-                await self._write(seen, old, new)
-            self.run_log.move(State.WATCHING, f"Wrote {coefficients_in_brief(entry)}. Watching the loop.")
-            self.run_log.save_soon()
-            change = await probation.keep(self._context, self.stop)
-        await self._hold.advance(Cue.KEEP)
-        return (
-            State.DONE,
-            f"Written. The watch ended early, as someone changed the {change}." if change else "",
-        )
 
 
 def _has_been_told(entry: RunEntry, ending: Ending | None) -> bool:

@@ -52,7 +52,7 @@ class Executor:
         return self._journal.on_disk is not None
 
     async def take(self, seen: LoopActivity, pv_limits: tuple[float, float] = NO_PV_LIMITS) -> None:
-        await self._reader.taking.prepare(seen)
+        await self._reader.way_back.prepare(seen)
         self._writer.pv_limits = pv_limits
         await self.advance(Cue.TAKE)
 

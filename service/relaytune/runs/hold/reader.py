@@ -13,6 +13,7 @@ from relaytune.runs.readings.outcome import Outcome, read_outcome
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
 from relaytune.runs.readings.taking import Taking
+from relaytune.runs.readings.way_back import WayBack
 from relaytune.store.hold_state import LoopState
 
 
@@ -25,7 +26,8 @@ class Reader:
         journal_way_back: Callable[[], bool],
     ) -> None:
         """`journal_way_back` says whether the disk has taken it, so that the loop may be taken."""
-        self.taking, self.late_writes = Taking(sight), LateWrites(sight)
+        self.way_back, self.late_writes = WayBack(sight), LateWrites(sight)
+        self.taking = Taking(sight, self.way_back)
         self._sight, self._io, self._holder = sight, sight.io, Holder(sight)
         self._back = HandingBack(sight, self._holder)
         self._alarm, self._journal_way_back = alarm, journal_way_back
@@ -78,7 +80,7 @@ class Reader:
         # Tags that are old again do not show what a block runs on, if it reads them only in manual.
         if sign is not Sign.TUNING_OURS and (sign is not Sign.TUNING_OLD or self._io.takes_tuning_in_auto):
             return sign
-        sign = await self.taking.for_rollback()
+        sign = await self.way_back.for_rollback()
         return Sign.CANNOT_TAKE if sign is Sign.MUST_TAKE and not self._journal_way_back() else sign
 
     async def _has_landed(self) -> Sign | None:

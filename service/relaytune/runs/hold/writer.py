@@ -7,7 +7,7 @@ from relaytune.plc.blocks.block import Mode
 from relaytune.plc.roles import RELAY_LEVELS
 from relaytune.plc.values import Values
 from relaytune.runs.hold.sender import GUARD_SWITCHES, Sender
-from relaytune.runs.readings.coefficients import check_committed, check_taken_up, latest_commit, read_back
+from relaytune.runs.readings import coefficients
 from relaytune.runs.readings.handing_back import ignored_request
 from relaytune.runs.readings.late_writes import LateWrites
 from relaytune.runs.readings.setpoint import INPUT
@@ -70,7 +70,7 @@ class Writer:
     async def preload(self) -> None:
         point = self._sight.point
         if self._io.loop.block.preload and point.mode != "manual":
-            await self._taking.look_in(point.mode)
+            await self._sight.look_in(point.mode)
             await self._send.offer({"manual_output": point.output})
 
     async def ask_manual(self) -> None:
@@ -147,12 +147,13 @@ class Writer:
         self._audit("Wrote coefficients", point.new, point.old)
         refusals = await self._send.offer(point.new)
         try:  # also after a refusal, to learn what became of the others
-            unread = await read_back(self._sight, point.new, self._check_stop)
+            unread = await coefficients.read_back(self._sight, point.new, self._check_stop)
         finally:
             self._send.raise_for(refusals)
         for role in unread:
             raise AbortError("bad_quality", f"{self._io.name(role)} cannot be read back. Check that signal.")
         await self._put_in_force(None)
+        await coefficients.check_new_taken_up(self._sight)
 
     async def write_old(self) -> None:
         io, point = self._io, self._sight.point
@@ -160,9 +161,10 @@ class Writer:
         self._audit("Put the old coefficients back", point.old, held)
         # A tag that refused the new value will refuse the old one too, which it still holds.
         refusals = await self._send.offer(point.old)
-        unread = await read_back(self._sight, point.old)
+        unread = await coefficients.read_back(self._sight, point.old)
         self._send.raise_for({role: why for role, why in refusals.items() if role in unread})
         await self._put_in_force(point.commit)
+        await coefficients.check_old_taken_up(self._sight)
 
     async def return_setpoint(self) -> None:
         stood = self._sight.point.setpoint
@@ -191,11 +193,10 @@ class Writer:
 
     async def _put_in_force(self, in_force_at: int | None) -> None:
         """`in_force_at` is a commit count under which a block that stages them runs them already."""
-        if (count := await latest_commit(self._io)) is not None and count != in_force_at:
+        if (count := await coefficients.latest_commit(self._io)) is not None and count != in_force_at:
             await self._send.write({"commit": (count := next_count(count))})
-            await check_committed(self._io, count, in_force_at)
+            await coefficients.check_committed(self._io, count, in_force_at)
         await self._io.let_block_run()  # some blocks take up new coefficients only while they run in manual
-        await check_taken_up(self._sight)
 
     async def _change_mode(self, mode: Mode) -> None:
         """Returns once the mode shows, or at once if it cannot be read."""

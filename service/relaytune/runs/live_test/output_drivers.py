@@ -8,18 +8,17 @@ from dataclasses import replace
 from relaytune.plc.values import Values, number
 from relaytune.runs.hold.executor import Executor
 from relaytune.runs.readback.gateway_timing import surplus_delay
+from relaytune.runs.readings.supervision import may_move, supervise
 from relaytune.runs.scanner import Sample
 from relaytune.runs.states import AbortError, RefusalError
 from relaytune.support.clock import clock
-from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.datatypes.record import GAP_ROWS, Record
 from relaytune.tuning.datatypes.result import Reason
 from relaytune.tuning.experiment.relay_experiment import RelayExperiment
 
 _INSTANT = 1e-5  # keeps a switch in the very scan that was read apart from its sample
 _SETTINGS_SCANS = 3  # the longest that the PV goes unwatched while the relay's levels reach the PLC
-# A move whose time is in doubt by more than both of these misleads the fit.
-_DOUBT_SCANS = 6
-_DOUBT_SHARE = 0.1  # of the time for which the level before it was held
+_DOUBT_SHARE = 0.1  # of the time for which the level before a move was held
 
 
 async def set_output(hold: Executor, output: float) -> None:
@@ -59,7 +58,7 @@ class NetworkDriver:
         self._hold.save()
 
     def may_end(self, time: float) -> bool:
-        return self._sight.may_move(time)
+        return may_move(self._sight, time)
 
     async def rest(self) -> None:
         """Returns once that shows. No tuning is tried on a loop that is stuck at a level of the relay."""
@@ -67,7 +66,7 @@ class NetworkDriver:
         await set_output(self._hold, sight.point.output)
         values = await sight.io.watch_for(sight.roles, lambda _: not sight.io.stale(["manual_output"]))
         if values.keys() >= set(sight.roles):
-            sight.supervise(clock(), values)
+            supervise(sight, clock(), values)
 
     def record(self) -> Record:
         surplus = surplus_delay(self._sight.io, self._sight.real_output)
@@ -83,12 +82,12 @@ class NetworkDriver:
         return (RefusalError if failure.code == "no_headroom" else AbortError)(failure.code, failure.message)
 
     def _follow(self, sample: Sample) -> None:
-        self._sight.supervise(sample.time, {**sample.values, "pv": sample.pv})
+        supervise(self._sight, sample.time, {**sample.values, "pv": sample.pv})
 
     async def _drive(self, time: float, output: float) -> None:
         sight = self._sight
         if output != sight.real_output.asked:
-            if sight.may_move(time):
+            if may_move(sight, time):
                 await set_output(self._hold, output)
                 # The record dates it by its sample. A delay that all moves share only adds to the dead time.
                 self._write_times.append(clock() - time)
@@ -98,8 +97,9 @@ class NetworkDriver:
             sight.expect(self._as_held(coming))
 
     def _check_dating(self, time: float, doubt: float) -> None:
+        """A move misleads the fit if its time is in doubt by a gap in the record, and by much of a swing."""
         held_for, self._moved_at = time - self._moved_at, time
-        if doubt > max(_DOUBT_SCANS * self._sight.io.allowance.scan, _DOUBT_SHARE * held_for):
+        if doubt > max(GAP_ROWS * self._sight.io.allowance.scan, _DOUBT_SHARE * held_for):
             raise AbortError(
                 "undated_move",
                 f"The service or its link stalled for {doubt:.2g} s as the output moved, so the fit cannot "

@@ -9,6 +9,7 @@ from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings.operator_priority import operator_mode, operator_tuning
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
+from relaytune.runs.readings.supervision import check_guarded_output
 from relaytune.runs.states import AbortError
 from relaytune.store.hold_state import LoopState, TuningState
 from relaytune.store.restore_point import RestorePoint
@@ -70,7 +71,7 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
     def is_known(values: Values) -> bool:
         stop()
         sight.see(clock(), values)
-        sight.check_guarded_output(values)
+        check_guarded_output(sight, values)
         held = {role: values[role] for role in wanted if role in values}
         # A PLC may even alter a value that it held before.
         is_kept = not io.unconfirmed(held) and clock() - start > io.allowance.poll_time
@@ -89,18 +90,26 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
     return [role for role in wanted if role not in held]
 
 
-async def check_taken_up(sight: Sight) -> None:
-    """A block that is not in manual after a write may yet run on the set that it last saw there."""
-    io, state = sight.io, sight.point.state
+async def _seen_outside_manual(sight: Sight) -> Values | None:
+    """A block that reads coefficients only in manual may have missed a write, unless it is still there."""
+    io = sight.io
     if io.takes_tuning_in_auto:
-        return
+        return None
     values = await io.glance(io.loop.block.mode_roles)
-    mode, is_held = io.mode(values), state.loop in (LoopState.HELD, LoopState.OUTPUT_BACK)
-    if mode == "manual" or (is_held and (not io.shows_mode(values) or io.stale(values))):
-        return
-    if state.tuning is TuningState.WRITING:
-        raise operator_mode(mode)
-    if not sight.is_by_late_write(mode):  # that is taken back to manual next
+    is_held = sight.point.state.loop in (LoopState.HELD, LoopState.OUTPUT_BACK)
+    if io.mode(values) == "manual" or (is_held and (not io.shows_mode(values) or io.stale(values))):
+        return None
+    return values
+
+
+async def check_new_taken_up(sight: Sight) -> None:
+    if (shown := await _seen_outside_manual(sight)) is not None:
+        raise operator_mode(sight.io.mode(shown))
+
+
+async def check_old_taken_up(sight: Sight) -> None:
+    shown = await _seen_outside_manual(sight)
+    if shown is not None and not sight.is_by_late_write(sight.io.mode(shown)):  # that is taken back next
         raise AbortError("write_not_held", "the block may run on the new tuning until it has been in manual.")
 
 

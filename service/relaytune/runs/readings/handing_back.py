@@ -6,6 +6,7 @@ from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings.holder import Holder
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
+from relaytune.runs.readings.supervision import may_move
 from relaytune.runs.readings.tracking import follow_setpoint, note_leaving_manual
 from relaytune.runs.states import AbortError
 from relaytune.support.clock import clock
@@ -48,7 +49,7 @@ class HandingBack:
         def is_ready(values: Values) -> bool:
             settled = holder.is_settled(values)
             is_echo = io.output_is_written and io.unconfirmed(["manual_output"])
-            back = sight.is_back(values, "output") and not is_echo and sight.may_move(clock())
+            back = sight.is_back(values, "output") and not is_echo and may_move(sight, clock())
             return settled and (back or clock() > deadline or not holder.is_ours(values))
 
         values = await io.watch_for(holder.roles, is_ready)

@@ -45,10 +45,8 @@ class Holder:
         sight, io, point = self._sight, self._io, self._sight.point
         values = await io.glance(self.roles)
         sight.see(clock(), values)
-        band, first = (
-            band_so_far(sight),
-            io.mode(values) if io.shows_mode(values) else await self._blind_mode(),
-        )
+        band = band_so_far(sight)
+        first = io.mode(values) if io.shows_mode(values) else await self._blind_mode()
         like_guard = sight.is_back(values, "manual_output") if first == "manual" else first == point.mode
 
         def is_restored(now: Values) -> bool:

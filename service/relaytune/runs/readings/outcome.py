@@ -3,7 +3,6 @@
 import contextlib
 from dataclasses import dataclass
 
-from relaytune.plc.blocks.conditions import holds
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.values import Values, differing, number, same
 from relaytune.runs.readings.setpoint import setpoint_role
@@ -40,11 +39,16 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
         return role not in values or not point.is_own_setpoint(number(values, role))
 
     values: Values = {}
-    remote = io.loop.block.profile.setpoint.remote
     with contextlib.suppress(LinkLostError):
-        roles = [role, "manual_output", *mode_roles, *point.old, *filter(io.has, remote)]
+        roles = [
+            role,
+            "manual_output",
+            *mode_roles,
+            *point.old,
+            *filter(io.has, io.loop.block.profile.setpoint.remote),
+        ]
         values = await io.watch_for(list(dict.fromkeys(roles)), is_final)
-    has_lost_master = point.follows_master and remote.keys() <= values.keys() and not holds(remote, values)
+    has_lost_master = point.follows_master and io.loop.block.shows_local_setpoint(values)
     if output_was_back and point.mode == "manual" and "manual_output" in values:
         output_was_back = io.same_output(number(values, "manual_output"), point.output) or bool(
             io.stale(["manual_output"])

@@ -1,18 +1,16 @@
-"""What a run knows of a loop in its hands: the restore point, and who has moved the output."""
+"""What a run knows of a loop in its hands: the restore point, and which readings are its own doing."""
 
 import math
 from typing import Any
 
 from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import Values, number, same
-from relaytune.runs.readback.gateway_timing import output_beat
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readback.real_output import RealOutput
 from relaytune.runs.readback.written_level import WrittenLevel
-from relaytune.runs.readings.operator_priority import operator_mode, operator_output
+from relaytune.runs.readings.operator_priority import operator_mode
 from relaytune.runs.readings.setpoint_watch import SetpointWatch
 from relaytune.runs.states import AbortError
-from relaytune.store.hold_state import LoopState
 from relaytune.store.restore_point import ANY_DISTANCE, PendingWrite, RestorePoint
 from relaytune.support.clock import clock
 
@@ -43,7 +41,8 @@ class Sight:
         self.strayed_at: float | None = None  # the real output, as of the test's last scan
         self.operators_output: float | None = None  # the latest, of a loop that someone has in manual
         self.controller_shows_until = -math.inf  # a cache may bring its last output, which was never read
-        self._written_at = self._untripped_at = -math.inf
+        self.written_at = -math.inf  # when the run last set the output
+        self._untripped_at = -math.inf
 
     def note(self, **facts: Any) -> None:
         self.point = self.point.model_copy(update=facts)
@@ -90,7 +89,7 @@ class Sight:
         self.real_output = RealOutput(io, origin, clock())
 
     def ask(self, output: float) -> None:
-        self._written_at = clock()
+        self.written_at = clock()
         self.real_output.ask(clock(), output)
 
     def note_output_replaced(self) -> None:
@@ -135,41 +134,12 @@ class Sight:
         elif trip_in(values) and max(self.ours_at, self._untripped_at) >= self.io.outage_ended_at:
             self.note(trip_seen=True)
 
-    def supervise(self, time: float, values: Values) -> None:
-        """In a test. Raises unless the loop is still as the run left it."""
-        self.see(time, values)
-        self.strayed_at = self.real_output.strayed_at if self.real_output.may_be_operator(time) else None
-        if trip := trip_in(values):
-            raise trip
-        if self.io.stale(self.io.loop.block.mode_roles):
-            return
-        self.check_mode(values, "manual")
-        self._check_manual_output(time, number(values, "manual_output"))
-        self.ours_at = clock()
-        self.real_output.check()
-        if watch := self.setpoint_watch:
-            watch.check()
-            if watch.follows and not self.point.setpoint_follows:
-                self.note(setpoint_follows=True)
-
-    def check_guarded_output(self, values: Values) -> None:
-        """An armed guard block would hand back over an operator's output, so that cannot wait."""
-        is_held = self.point.state.loop in (LoopState.HELD, LoopState.OUTPUT_BACK)
-        held = self.output_in_manual(values)
-        if held is None or not (is_held and self.io.has("guard_enable")):
-            return
-        if clock() > self.controller_shows_until and not self.is_own(held):
-            self.note(last_mode="manual")
-            raise operator_output(held)
-
-    def may_move(self, time: float) -> bool:
-        """A write could wipe out an operator's change that has not shown yet. It waits for a poll."""
-        if self.io.stale(self.io.loop.block.mode_roles) or self.real_output.may_be_operator(time):
-            return False
-        if beat := output_beat(self.io, self.real_output):
-            return beat.has_just_polled(time)
-        unseen = self.io.history("manual_output").is_behind and self.real_output.is_behind
-        return not unseen or time - self._written_at > self.io.allowance.poll_time
+    async def look_in(self, mode: Mode | None) -> Values:
+        """Raises unless the loop is in that mode."""
+        io = self.io
+        values = await io.wait_for(self.roles, lambda _: not io.stale(io.loop.block.mode_roles))
+        self.check_mode(values, mode)
+        return values
 
     def check_mode(self, values: Values, expected: Mode | None) -> None:
         if (mode := self.io.mode(values)) != expected:
@@ -200,20 +170,3 @@ class Sight:
         has_shown = self.io.history("manual_output").has_shown_latest
         is_watched = not self.was_out_of_sight and self.ours_at > self.io.pending.lost_at
         return time < self.controller_shows_until and is_watched and not has_shown
-
-    def _check_manual_output(self, time: float, held: float) -> None:
-        io, manual_output = self.io, self.manual_output
-        try:
-            is_operators = manual_output.is_operators(time, held)
-        except AbortError:
-            self.expect()
-            raise
-        if is_operators:
-            if time - self._written_at < io.allowance.patience and not self.real_output.is_prompt:
-                io.pending.cross(time, "manual_output", manual_output.asked, held)
-            raise operator_output(held)
-        if manual_output.rounding > self.point.slack:
-            io.output_precision = max(io.output_precision, manual_output.rounding)
-            self.note(slack=manual_output.rounding)
-        if (level := self.real_output.kept) is not None:
-            manual_output.note_kept(level)

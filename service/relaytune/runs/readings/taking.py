@@ -1,32 +1,25 @@
 """Reads whether a loop has come into manual without a bump, and without crossing an operator."""
 
-from relaytune.plc.blocks.block import Mode
-from relaytune.plc.values import Values, number, same
-from relaytune.runs.readback.written_level import rounding_steps
-from relaytune.runs.readings.loop_activity import LoopActivity
+from relaytune.plc.values import Values, number
 from relaytune.runs.readings.operator_priority import operator_output
-from relaytune.runs.readings.setpoint_watch import SetpointWatch
 from relaytune.runs.readings.sight import Sight, trip_in
 from relaytune.runs.readings.signs import Sign
+from relaytune.runs.readings.way_back import CALM_MOVE, WayBack
 from relaytune.runs.states import AbortError
-from relaytune.store.hold_state import SetpointState
-from relaytune.store.restore_point import ANY_DISTANCE
 from relaytune.support.clock import clock
 
 # Shares of max_step.
 _LARGEST_BUMP = 0.05
-# How far a calm controller may move its output while it is being taken: by itself, and under a sudden load.
-# After an outage an operator is likelier than a load, unless the request may have landed late.
-_CALM_MOVE, _LOADED_MOVE = 0.075, 0.5
-_LARGEST_JITTER = 0.5  # from its mean, of an output that the loop is taken at
-_RESTLESS_MOVE = 1.5  # times the range of its latest outputs, which any other may add to that
+# How far a sudden load may move the output of a calm controller while it is being taken. After an outage an
+# operator is likelier than a load, unless the request may have landed late.
+_LOADED_MOVE = 0.5
 
 
 class Taking:
-    def __init__(self, sight: Sight) -> None:
+    def __init__(self, sight: Sight, way_back: WayBack) -> None:
         self._sight = sight
         self._io = sight.io
-        self._seen: LoopActivity | None = None  # none for a rollback, which has no time to watch first
+        self._way_back = way_back
         self._asked_at: float | None = None  # by this process
 
     @property
@@ -34,46 +27,6 @@ class Taking:
         """By this process, and not refused."""
         sent = max(self._io.history(role).asked_at for role in self._io.loop.block.request_roles)
         return self._asked_at is not None and sent >= self._asked_at
-
-    async def prepare(self, seen: LoopActivity) -> None:
-        sight, mode = self._sight, self._io.mode(seen.values)
-        values = await self.look_in(mode)
-        stood = None if seen.follows_master else number(seen.values, "setpoint")
-        sight.note(output_tracks=seen.tracks, output_lags=seen.tracks_late)
-        sight.note(setpoint_found=stood, setpoints=(), setpoint_slack=0.0)
-        self._seen = seen
-        self._note_way_back(values, stood)
-        if sight.setpoint_watch:  # the PV may fail before the first scan, and the setpoint will have followed
-            sight.setpoint_watch.see(clock(), seen.values)
-
-    async def for_rollback(self) -> Sign:
-        """The loop is taken again, unless that would have to be done blind or off the journal."""
-        sight, io, point = self._sight, self._io, self._sight.point
-        if point.retunes_in_auto:
-            return Sign.CANNOT_TAKE
-        roles = [*sight.roles, "pv", "setpoint"]
-        values = await io.watch_for(roles, lambda _: not io.stale(io.loop.block.mode_roles))
-        if (mode := io.mode(values)) == "manual":
-            sight.note_mode(mode)
-            return Sign.IN_MANUAL
-        if mode is None or not {"output", "manual_output"} <= values.keys() or sight.is_by_late_write(mode):
-            return Sign.CANNOT_TAKE
-        stood = None if point.follows_master or mode == "cascade" else point.setpoint
-        if stood is not None and "setpoint" in values:
-            held = number(values, "setpoint")
-            is_due = point.state.setpoint is SetpointState.DUE and point.is_own_setpoint(held)
-            stood = stood if is_due or same(held, stood) else held  # an operator may have set another
-        self._seen = None
-        sight.note(output_lags=point.output_lags or point.output_tracks is None)
-        self._note_way_back(values, stood)
-        return Sign.MUST_TAKE
-
-    async def look_in(self, mode: Mode | None) -> Values:
-        """Raises unless the loop is in that mode."""
-        io = self._io
-        values = await io.wait_for(self._sight.roles, lambda _: not io.stale(io.loop.block.mode_roles))
-        self._sight.check_mode(values, mode)
-        return values
 
     async def may_ask(self) -> Sign:
         """A block that tracks may refuse or overwrite the preload, which is as good as keeping it."""
@@ -93,20 +46,20 @@ class Taking:
             may_be_echo = was_far and io.unconfirmed(["manual_output"])
             return io.mode(values) != point.mode or (is_bumpless(values) and not may_be_echo)
 
-        if io.loop.block.preload and self._seen:
+        if io.loop.block.preload and self._way_back.seen:
             values = await io.wait_for(sight.roles, is_known)
             if io.mode(values) == point.mode and not is_bumpless(values):
                 raise self._would_bump()
         await self.note_latest_output()
-        sight.note(slack=self._slack())
+        sight.note(slack=self._way_back.slack())
         return Sign.LOOP_OLD
 
     async def note_latest_output(self) -> float:
         """Returns how far that is from what the manual output may hold."""
         sight = self._sight
-        values = await self.look_in(sight.point.mode)
+        values = await sight.look_in(sight.point.mode)
         self._check_guard(values)
-        latest, held = self._output_to_hold(values), number(values, "manual_output")
+        latest, held = self._way_back.output_to_hold(values), number(values, "manual_output")
         # A cache may show what the manual output held before, even after it has shown the new value.
         sight.note(output=latest, outputs=(*sight.manual_output.possible, held, latest))
         self._asked_at = clock()
@@ -118,9 +71,11 @@ class Taking:
         allowed = (_LARGEST_BUMP if point.swung_about is None else 1.0) * io.loop.settings.max_step
         if bump <= allowed or not self._sight.output_stays_put:
             return
-        patience = io.allowance.patience if self._seen else io.allowance.poll_time  # a rollback cannot wait
+        patience = (
+            io.allowance.patience if self._way_back.seen else io.allowance.poll_time
+        )  # a rollback cannot wait
         shown = await io.watch_for(["manual_output"], lambda shown: not io.stale(shown), patience)
-        if self._seen and shown and abs(number(shown, "manual_output") - point.output) > allowed:
+        if self._way_back.seen and shown and abs(number(shown, "manual_output") - point.output) > allowed:
             raise self._would_bump()
 
     def allow_for_late_landing(self) -> None:
@@ -132,7 +87,7 @@ class Taking:
         if io.read_at - self._asked_at > io.allowance.patience and not sight.was_out_of_sight:
             move = _LOADED_MOVE  # a cache that hides the request has also made the loop look calm
         elif sight.is_by_late_write("manual"):
-            move = min(_CALM_MOVE * (1 + (clock() - self._asked_at) / io.allowance.poll_time), _LOADED_MOVE)
+            move = min(CALM_MOVE * (1 + (clock() - self._asked_at) / io.allowance.poll_time), _LOADED_MOVE)
         sight.note(slack=max(sight.point.slack, move * io.loop.settings.max_step))
 
     async def is_taken(self) -> Sign:
@@ -185,40 +140,3 @@ class Taking:
         if trip := trip_in(values):
             self._sight.note(trip_seen=True)
             raise trip
-
-    def _note_way_back(self, values: Values, stood: float | None) -> None:
-        sight, io, mode = self._sight, self._io, self._io.mode(values)
-        output = number(values, "manual_output") if mode == "manual" else self._output_to_hold(values)
-        may_write = stood is not None and io.loop.settings.setpoint_tracks and mode != "manual"
-        sight.note(mode=mode, last_mode=mode, output=output, outputs=(output,), slack=0.0, trip_seen=False)
-        sight.note(setpoint=stood, setpoint_node=io.loop.tag_map.tags["setpoint"].node if may_write else None)
-        sight.follow_from(output)
-        sight.ours_at = clock()
-        sight.setpoint_watch = None if stood is None else SetpointWatch(io, stood, clock())
-
-    def _output_to_hold(self, values: Values) -> float:
-        """Wherever a swing has got to is no place for the old tuning to start from."""
-        if (middle := self._sight.point.swung_about) is not None:
-            return middle
-        output = number(values, "output")
-        # Nor is a spike of noise. A load that has come since is none.
-        if (
-            self._seen
-            and (mean := self._seen.mean_of_jitter) is not None
-            and self._seen.may_jitter_to(output)
-        ):
-            reach = _LARGEST_JITTER * self._io.loop.settings.max_step
-            output = min(max(output, mean - reach), mean + reach)
-        return self._io.as_held(output, output)
-
-    def _slack(self) -> float:
-        """How far the manual output may move by itself before the loop is in manual."""
-        settings, seen = self._io.loop.settings, self._seen
-        low, high = settings.output_range
-        if self._sight.output_stays_put:
-            return 0.51 * max(rounding_steps(settings.max_step), default=0.0)
-        # Nobody knows what a controller does at a limit, or on a tuning that is being rolled back.
-        if seen is None or not low < min(seen.outputs) <= max(seen.outputs) < high:
-            return ANY_DISTANCE
-        swing = 0.0 if seen.calm else max(seen.outputs) - min(seen.outputs)
-        return _CALM_MOVE * settings.max_step + _RESTLESS_MOVE * swing

@@ -1,0 +1,59 @@
+"""Writes a tuning in the mode that suits the loop, and keeps a new one only after its probation."""
+
+from relaytune.plc.values import Values
+from relaytune.runs.apply.bumpless_moment import await_bumpless_moment
+from relaytune.runs.apply.probation import Probation
+from relaytune.runs.context import Context
+from relaytune.runs.hold.executor import Executor
+from relaytune.runs.hold.machine import Cue
+from relaytune.runs.readings.loop_activity import LoopActivity
+from relaytune.runs.states import StaleError, StopRequest
+from relaytune.runs.wording import coefficients_in_brief
+from relaytune.store.hold_state import LoopState
+from relaytune.store.run_entry import State
+
+
+async def write_tuning(
+    hold: Executor, stop: StopRequest, seen: LoopActivity, old: Values, new: Values
+) -> None:
+    """Ends with the loop handed back, and the new coefficients on probation."""
+    io, mode = hold.io, hold.io.mode(seen.values)
+    should_stay = "setpoint" in (hold.run_log.entry.test, io.loop.settings.test)
+    hold.sight.note(follows_master=seen.follows_master)
+    await hold.run_log.save()  # the history knows both sets first, for an undo
+    if hold.state.loop is LoopState.HELD:
+        mode = "manual"
+    elif mode and mode != "manual" and io.takes_tuning_in_auto and should_stay:
+        await await_bumpless_moment(hold, mode, stop)
+    else:
+        mode = "manual"
+        await hold.take(seen)
+    stop.check()
+    await hold.write_coefficients(old, new, mode)
+    await hold.hand_back()
+    stop.check()
+
+
+async def try_out(
+    hold: Executor, context: Context, stop: StopRequest, seen: LoopActivity, old: Values, new: Values
+) -> str:
+    """Returns once the new coefficients are kept, with a message if their probation ended early."""
+    loop, run_log = hold.io.loop, hold.run_log
+    change = None
+    if not loop.settings.watch_periods or loop.block.mode(seen.values) == "manual":
+        await write_tuning(hold, stop, seen, old, new)
+        if hold.sight.point.last_mode != loop.block.mode(seen.values):
+            change = "mode"
+    elif run_log.record is None:
+        raise StaleError(
+            "stale", "The proposal is stale: the history has lost its samples. Run the test again."
+        )
+    else:
+        probation = Probation(hold, run_log.record, seen.values)
+        with probation.during_write(stop):
+            await write_tuning(hold, stop, seen, old, new)
+        run_log.move(State.WATCHING, f"Wrote {coefficients_in_brief(run_log.entry)}. Watching the loop.")
+        run_log.save_soon()
+        change = await probation.keep(context, stop)
+    await hold.advance(Cue.KEEP)
+    return f"Written. The watch ended early, as someone changed the {change}." if change else ""
