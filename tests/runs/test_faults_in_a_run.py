@@ -232,3 +232,29 @@ def test_an_operators_round_number_near_a_level_is_not_taken_for_rounding(rig):
     rig.wait(0.2)
     theirs = rig.loop["ManualOut"] = round(rig.loop["ManualOut"])
     assert (rig.finish().code, rig.loop["OUT"], rig.loop.mode) == ("operator_output", theirs, "manual")
+
+
+def test_a_move_that_a_stall_has_held_up_cannot_be_dated(rig):
+    def stall(side, tags):
+        if (
+            side == "before"
+            and "ManualOut" in tags
+            and sum(each.tag == "ManualOut" for each in rig.seen.writes) == 4
+        ):
+            rig.events._now += 0.6
+
+    rig.press("Start")
+    rig.network.on_write = stall
+    assert_restored(rig, "undated_move")
+
+
+def test_nor_can_two_switches_of_a_guards_relay_between_two_samples(make_rig):
+    rig = make_rig({"TIC101": GUARD | {"guard.relay": True, "guard.timeout": 20}})
+    rig.press("Start")
+    rig.until(lambda: rig.loop["Guard.RelayOn"])
+    rig.wait(0.5)
+    level = rig.loop["ManualOut"]
+    for is_back in (False, True):
+        while (rig.loop["ManualOut"] == level) != is_back:
+            rig.events._now += 0.01  # the plant runs on, and the service does not
+    assert_restored(rig, "undated_move")

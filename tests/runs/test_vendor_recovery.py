@@ -38,3 +38,20 @@ def test_a_blind_rollback_is_finished_in_manual_for_a_block_that_reads_its_tunin
 
     assert (rig.finish().code, rig.loop.mode) == ("bad_quality", "auto")
     assert rig.coefficients == rig.seen.sets_in_control[0]
+
+
+def test_a_new_set_is_not_called_tuned_if_such_a_block_has_left_manual_before_it_came(make_rig):
+    keys, plant = keys_and_plant(next(site for site in SITES if site.profile == "codesys-pid"))
+    rig = make_rig({"TIC101": keys}, plant)
+
+    def close_the_loop(side, tags):
+        if side == "before" and "KP" in tags:
+            rig.network.on_write = lambda *_: None
+            rig.loop["MANUAL"] = False
+            rig.events._now += 0.05  # the block runs in automatic before the write arrives
+
+    rig.network.on_write = close_the_loop
+    rig.press("Start")
+
+    assert (rig.finish().code, rig.entry.applied, rig.loop.mode) == ("operator_mode", False, "auto")
+    assert rig.seen.sets_in_control == [rig.coefficients]
