@@ -106,7 +106,9 @@ async def engineer_retunes(case: Case) -> None:
 
 
 def _require_stale(case: Case) -> None:
-    if struck_in(case, ("proposed",)):
+    """Unless a write in flight has undone the change. The rule on operators judges that."""
+    assert case.takeover
+    if struck_in(case, ("proposed",)) and not case.takeover.overridden(case.loop):
         answer = next(each for each in case.answers if each.button == "Accept")
         case.require(answer.state == REFUSED and "stale" in answer.message, f"not refused as stale: {answer}")
 
