@@ -78,6 +78,7 @@ RARE_CASES = {
         "49-304-68": "PV frozen",  # in the last moments of a test
         "58-339-78": "valve sticks",  # the record passes for a level that can only fall
         "57-617-26": "short pause",  # a filter's time lands after the other coefficients
+        "74-556-18": "engineer changes the tuning",  # just before Accept, behind a cache
         "42-528-1": "engineer changes the tuning",  # as a rollback takes the loop
         "42-658-21": "server restarts",  # an echo hides that the PLC has limited a value which it held before
     },
@@ -92,6 +93,7 @@ RARE_CASES = {
         "66-210-31": "PLC restarts",  # a rollback finds it where it has tracked to, and must say so
         "72-292-6": "cache freezes",  # and a rollback comes between the hand-back and its showing
         "55-84-31": "operator moves the setpoint",  # just after it was put back
+        "74-668-23": "operating point moves",  # while the gateway still holds the test's last write
         "35-81-1": "write lands after the restore",  # it tracks before the late mode shows
     },
 }

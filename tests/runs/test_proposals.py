@@ -6,7 +6,7 @@ import pytest
 from relaytune.runs.apply import stale_proposal
 from relaytune.store.run_entry import RunEntry, State, now
 from tests.plc.blocks.sites import SITE
-from tests.runs.gateways import keys_and_plant
+from tests.runs.gateways import FALSE_STAMPS, keys_and_plant
 
 
 @pytest.fixture
@@ -102,3 +102,23 @@ def test_a_proposal_from_before_the_setpoint_weights_were_read_is_not_stale(make
     rig.start()
     rig.press("Accept")
     assert rig.finish().state is State.DONE, rig.entry.message
+
+
+@pytest.mark.parametrize(
+    ("apply", "button", "code"),
+    [("confirm", "Accept", "stale"), ("auto", "Undo", "stale"), ("auto", "Start", None)],
+)
+def test_a_command_acts_on_a_change_that_a_cache_still_hides(make_rig, apply, button, code):
+    rig = make_rig({"TIC101": {"apply": apply}})
+    rig.press("Start")
+    rig.finish()
+    rig.loop.set_habits("Ti", **FALSE_STAMPS)
+    rig.wait(5)
+    rig.loop["Ti"] = 3
+    changes = len(rig.seen.mode_changes)
+
+    rig.press(button)
+
+    entry = rig.finish()
+    assert entry.code == code, entry.message
+    assert entry.old["ti"] == 3 if button == "Start" else len(rig.seen.mode_changes) == changes

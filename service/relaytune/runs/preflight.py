@@ -23,14 +23,18 @@ async def inspect(io: LoopIo, needs_pv: bool = True) -> Values:
     if hints := loop.tag_map.hint_roles:
         values = {**await io.glance(hints), **values}
     _allow_for_steps(io)
-    for reason in loop.block.obstacles(values):
+    check_block(io, values)
+    io.block_period = loop.block.structure(values).period
+    return values
+
+
+def check_block(io: LoopIo, values: Values) -> None:
+    for reason in io.loop.block.obstacles(values):
         raise RefusalError(reason.code, reason.message)
-    if loop.block.mode(values) is None:
+    if io.loop.block.mode(values) is None:
         raise RefusalError("wrong_mode", "The loop is in neither manual, auto nor cascade. Change its mode.")
     if values.get("guard_enable"):
         raise RefusalError("loop_owned", f"{io.name('guard_enable')} is set: another tuner has this loop.")
-    io.block_period = loop.block.structure(values).period
-    return values
 
 
 def check_operating_point(io: LoopIo, values: Values) -> None:

@@ -18,7 +18,7 @@ from relaytune.runs.hold.machine import Cue
 from relaytune.runs.live_test.live_experiment import LiveExperiment
 from relaytune.runs.live_test.output_test import begin_output_test
 from relaytune.runs.live_test.setpoint_test import begin_setpoint_test, check_in_automatic
-from relaytune.runs.preflight import check_operating_point, inspect
+from relaytune.runs.preflight import check_block, check_operating_point, inspect
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings.loop_activity import LoopActivity, observe_loop
 from relaytune.runs.readings.operator_priority import operator_setpoint
@@ -126,8 +126,7 @@ class Run:
         self.run_log.update(test=settings.test)
         await self._begin("Start")
         found = await inspect(self._io)
-        old = self._note_found(found)
-        self.run_log.update(goal=self._io.loop.goal(found), limits=self._io.loop.limits)
+        self._note_test(found)
         check_operating_point(self._io, found)
         if settings.test == "setpoint":
             check_in_automatic(self._io, found, self._io.loop.block.follows_master(found))
@@ -136,6 +135,7 @@ class Run:
         seen = await self._observe(found)
         if not seen.follows_master and differing(seen.values, {"setpoint": found["setpoint"]}):
             raise operator_setpoint(number(seen.values, "setpoint"))
+        old = self._note_test(seen.values)
         proposal, is_held = await self._test(seen)
         if settings.apply == "confirm":
             await self._hold.hand_back()
@@ -184,14 +184,20 @@ class Run:
         await self._begin(f"Undo run {earlier.id}", in_turn=False)
         check_server(earlier, self._io.access)
         found = await inspect(self._io, needs_pv=False)
-        held = self._note_found(found)
+        seen = await observe_loop(self._io, self.stop, found)
+        check_block(self._io, seen.values)
+        held = self._note_found(seen.values)
         if earlier.nodes != self._io.loop.tag_map.driven_nodes or differing(held, earlier.new):
             raise RefusalError("stale", f"No undo: the coefficients were changed after run {earlier.id}.")
         self.run_log.update(new=earlier.old)
-        seen = await observe_loop(self._io, self.stop, found)
         await write_tuning(self._hold, self.stop, seen, held, earlier.old)
         await self._hold.advance(Cue.KEEP)
         return State.DONE, ""
+
+    def _note_test(self, values: Values) -> Values:
+        old = self._note_found(values)
+        self.run_log.update(goal=self._io.loop.goal(values), limits=self._io.loop.limits)
+        return old
 
     def _note_found(self, values: Values) -> Values:
         loop = self._io.loop
@@ -207,7 +213,9 @@ class Run:
         return old
 
     async def _observe(self, found: Values) -> LoopActivity:
+        """What was found may have come from a cache, so it is checked again."""
         seen = await observe_loop(self._io, self.stop, found)
+        check_block(self._io, seen.values)
         check_operating_point(self._io, seen.values)
         return seen
 

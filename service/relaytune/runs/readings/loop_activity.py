@@ -19,7 +19,7 @@ _PROMPT = 2.5  # scans between the changes of a tag that no cache holds back
 
 @dataclass(frozen=True)
 class LoopActivity:
-    values: Values  # as the loop was found, with the latest of what was watched
+    values: Values  # the latest of each tag, none of them older than the command
     outputs: list[float]  # each new value that the controller's output took
     calm: bool
     tracks: bool | None  # whether the manual output follows it; None if neither moved
@@ -59,16 +59,11 @@ async def observe_loop(io: LoopIo, stop: StopRequest, found: Values) -> LoopActi
     settings, block, allowance = io.loop.settings, io.loop.block, io.allowance
     signals = {role: _Signal(number(found, role)) for role in ("output", "manual_output", "setpoint")}
     output, manual_output, setpoint = signals.values()
-    roles = [
-        *block.mode_roles,
-        *signals,
-        *(role for role in ("pv", "permit", "setpoint_input") if role in found),
-    ]
     start, mode, values = clock(), block.mode(found), found
     is_driven = block.follows_master(found) or (mode == "manual" and settings.setpoint_tracks)
     while True:
         await stop.sleep_until(clock() + settings.scan)
-        values = {**values, **await io.glance(roles)}
+        values = {**values, **await io.glance(list(found))}
         with refusing():
             io.check_server()
         if block.mode(values) != mode and not io.stale(block.mode_roles):
@@ -82,7 +77,7 @@ async def observe_loop(io: LoopIo, stop: StopRequest, found: Values) -> LoopActi
         if (
             clock() - (start if driven else setpoint.times[-1]) > allowance.poll_time
             and (at_rest or len(output.values) >= (_FEW if calm else _MANY))
-            and not io.stale(block.mode_roles)
+            and not io.stale(found)
         ):
             break
     if len(output.values) >= _FEW:
