@@ -85,5 +85,7 @@ class Reader:
 
     async def _has_landed(self) -> Sign | None:
         if not all(each.is_answered or each.has_landed for each in self._io.pending.writes):
-            self._alarm("Restored, but a write that got no answer may still land. Watching.")
+            is_back = self._sight.point.state.loop is LoopState.FREE
+            done = "Restored" if is_back else "Left as someone has set it"
+            self._alarm(f"{done}, but a write that got no answer may still land. Watching.")
         return await self.late_writes.has_landed()
