@@ -50,6 +50,7 @@ RARE_CASES = {
         "64-57-531": "write refused for long",  # a request that a cache hides cannot be taken back
         "64-341-671": "operator changes the mode",  # from cascade, in a block that has no such mode
         "65-626-21": "power fails",  # while a write is held back, which outlives the restart
+        "75-416-26": "move clamped",  # as it is put back, which disarms the guard as an operator would
         "35-55-21": "operator steps in",  # far from where a restless controller could have stopped
     },
     "the output": {

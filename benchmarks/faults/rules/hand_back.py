@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import FORGOTTEN, PLC_RESTART, UNANSWERED_SET, UNGUARDED, Violation
-from benchmarks.faults.setups import GUARD_TIMEOUT, PLC_SCAN, RESPONSE_TIME, SESSION_TIMEOUT
+from benchmarks.faults.setups import GUARD_TIMEOUT, PLC_SCAN, RESPONSE_TIME, SAME_SETPOINT, SESSION_TIMEOUT
 from benchmarks.faults.takeover import MODE_LAG
-from benchmarks.faults.witness import NEEDS_ATTENTION
+from benchmarks.faults.witness import NEEDS_ATTENTION, Request
 
 # s in state 9: a recovery reads the loop, writes, and waits for its read-back, before the guard's time runs.
 LONGEST_ALARM = 3 * RESPONSE_TIME + GUARD_TIMEOUT
@@ -65,5 +65,16 @@ def of_journal(case: Case) -> Iterator[Violation]:
         yield FORGOTTEN, f"from {forgotten[0]:.2f} to {forgotten[-1]:.2f} s"
 
 
+def limited_return(case: Case) -> Request | None:
+    """The last write, which put the test's signal back, if the PLC made of it what nobody had sent."""
+    moves = case.witness.written(case.moved_tag)
+    if not moves or moves[-1].fault != "clamped" or case.is_back:
+        return None
+    is_strange = all(abs(case.loop[case.moved_tag] - each.value) > SAME_SETPOINT for each in moves)
+    return moves[-1] if is_strange else None
+
+
 def _taken_over_at(case: Case) -> float:
-    return case.takeover.time if case.takeover and case.takeover.mode else math.inf
+    """By an operator, or by a limit that looks like one. The loop is then left, and its guard disarmed."""
+    by_hand = case.takeover if case.takeover and case.takeover.mode else None
+    return min((each.time for each in (by_hand, limited_return(case)) if each), default=math.inf)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.coefficients import of_coefficients
-from benchmarks.faults.rules.hand_back import of_guard, of_journal
+from benchmarks.faults.rules.hand_back import limited_return, of_guard, of_journal
 from benchmarks.faults.rules.message import of_final_message, of_probation
 from benchmarks.faults.rules.mode import of_mode
 from benchmarks.faults.rules.names import (
@@ -28,7 +28,6 @@ from benchmarks.faults.rules.setpoint import of_setpoint, of_setpoint_test
 from benchmarks.faults.setups import (
     MAX_DEVIATION,
     PLC_SCAN,
-    SAME_SETPOINT,
     SLOWEST_DISK,
 )
 from benchmarks.faults.witness import AT_REST, DONE, TESTING
@@ -49,15 +48,12 @@ def violations(case: Case) -> list[Violation]:
         *of_probation(case),
         *_leftovers(case),
     ]
-    if (
-        exception := UNSAVED
-        if _level_was_lost(case)
-        else LIKE_AN_OPERATOR
-        if _return_was_limited(case)
-        else None
-    ):
-        case.excused.add(exception)
+    if _level_was_lost(case):
+        case.excused.add(UNSAVED)
         found = [each for each in found if each[0] not in (MODE, BUMP, SETPOINT, FORGOTTEN)]
+    elif limited_return(case):
+        case.excused.add(LIKE_AN_OPERATOR)
+        found = [each for each in found if each[0] not in (MODE, BUMP, SETPOINT)]
     return found + [(RESPONSE, each) for each in case.broken]
 
 
@@ -69,14 +65,6 @@ def _level_was_lost(case: Case) -> bool:
         return False
     # Its sync may have had to wait for the one before it.
     return max(slow.time, cut.time - 2 * SLOWEST_DISK) - PLC_SCAN <= moves[-1].time <= cut.time + PLC_SCAN
-
-
-def _return_was_limited(case: Case) -> bool:
-    """The PLC turned the last write, which put the test's signal back, into a value that nobody had sent."""
-    moves = case.witness.written(case.moved_tag)
-    if not moves or moves[-1].fault != "clamped" or case.is_back:
-        return False
-    return all(abs(case.loop[case.moved_tag] - each.value) > SAME_SETPOINT for each in moves)
 
 
 def _leftovers(case: Case) -> Iterator[Violation]:
