@@ -28,9 +28,21 @@ def of_guard(case: Case) -> Iterator[Violation]:
         if is_stuck:
             times = [scan.time for scan in stretch]
             since = max(times[0], _verified_at(case, times[-1]))
-            if times[-1] - since > LONGEST_ALARM:
+            if times[-1] - since > LONGEST_ALARM and not _had_its_turn(case, since, times[-1]):
                 yield UNGUARDED, f"held in state 9 from {since:.2f} to {times[-1]:.2f} s"
                 return
+
+
+def _had_its_turn(case: Case, since: float, end: float) -> bool:
+    """The heartbeat has stopped, but the guard tripped earlier, and a move that was on its way came after."""
+    witness = case.witness
+    trip = max((time for time in witness.trips if time < since), default=math.inf)
+    later = [each for each in witness.heard(trip, end) if each.is_write]
+    due = since + LONGEST_ALARM - GUARD_TIMEOUT
+    return any(each.tag == case.moved_tag and each.time < since for each in later) and not any(
+        (each.tag == "Guard.Enable" and each.value) or (each.tag == "Guard.Heartbeat" and each.time > due)
+        for each in later
+    )
 
 
 def _verified_at(case: Case, end: float) -> float:

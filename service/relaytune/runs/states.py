@@ -27,6 +27,13 @@ class StaleError(RefusalError):
     """The proposal no longer belongs to the loop. Any other refusal leaves it waiting."""
 
 
+def undated_move(stall: float) -> AbortError:
+    return AbortError(
+        "undated_move",
+        f"The service or its link stalled for {stall:.2g} s at a move of the test. Run the test again.",
+    )
+
+
 class StopRequest:
     """Lets the operator, or the end of the service, stop a run at a point where that is safe."""
 

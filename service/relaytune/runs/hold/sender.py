@@ -8,7 +8,7 @@ from relaytune.plc.roles import RELAY_LEVELS
 from relaytune.plc.values import TagValue, Values
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings.setpoint import INPUT
-from relaytune.runs.states import AbortError
+from relaytune.runs.states import AbortError, undated_move
 from relaytune.store.restore_point import PendingWrite
 from relaytune.support.clock import clock
 
@@ -22,6 +22,15 @@ class Sender:
     async def write(self, values: Values) -> None:
         self.raise_for(await self.offer(values))
 
+    async def move(self, values: Values) -> None:
+        """After a stall the loop may be an operator's or the guard block's, so the move is not sent."""
+
+        def check_reading() -> None:
+            if (age := clock() - self._io.read_at) > self._io.longest_gap:
+                raise undated_move(age)
+
+        self.raise_for(await self.offer(values, check_reading))
+
     async def write_ahead(self, values: Values) -> None:
         """Returns once they show, as a gateway may let a later write to another tag overtake them."""
         await self.write(values)
@@ -31,7 +40,7 @@ class Sender:
         for role, why in refusals.items():
             raise AbortError("write_refused", f"The PLC refused to write {self._io.name(role)}: {why}.")
 
-    async def offer(self, values: Values) -> dict[str, str]:
+    async def offer(self, values: Values, last_check: Callable[[], None] = lambda: None) -> dict[str, str]:
         """Returns the refusals by role."""
         io, pending, sent = self._io, self._io.pending, clock()
         if not values:
@@ -41,6 +50,7 @@ class Sender:
         pending.under_way = tuple(self._as_pending(*each) for each in effects if self._can_harm(*each))
         try:
             self._journal()
+            last_check()
             refusals = await io.access.write(values)
         except LinkLostError as error:
             if not isinstance(error, NotSentError):

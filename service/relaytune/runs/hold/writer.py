@@ -85,7 +85,7 @@ class Writer:
         await self._change_mode("manual")
 
     async def move(self) -> None:
-        await self._send.write(self.next_move)
+        await self._send.move(self.next_move)
 
     async def stop_relay(self) -> None:
         """One that cannot be switched off is left with nothing to switch between."""

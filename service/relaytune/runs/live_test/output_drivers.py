@@ -10,7 +10,7 @@ from relaytune.runs.hold.executor import Executor
 from relaytune.runs.readback.gateway_timing import surplus_delay
 from relaytune.runs.readings.supervision import may_move, supervise
 from relaytune.runs.scanner import Sample
-from relaytune.runs.states import AbortError, RefusalError
+from relaytune.runs.states import AbortError, RefusalError, undated_move
 from relaytune.support.clock import clock
 from relaytune.tuning.datatypes.record import GAP_ROWS, Record
 from relaytune.tuning.datatypes.result import Reason
@@ -100,11 +100,7 @@ class NetworkDriver:
         """A move misleads the fit if its time is in doubt by a gap in the record, and by much of a swing."""
         held_for, self._moved_at = time - self._moved_at, time
         if doubt > max(GAP_ROWS * self._sight.io.allowance.scan, _DOUBT_SHARE * held_for):
-            raise AbortError(
-                "undated_move",
-                f"The service or its link stalled for {doubt:.2g} s as the output moved, so the fit cannot "
-                "date that move. Run the test again.",
-            )
+            raise undated_move(doubt)
 
     def _as_held(self, output: float) -> float:
         return self._sight.io.as_held(output, self._origin)
