@@ -3,6 +3,7 @@
 import pytest
 
 from benchmarks.faults.rules import names as rules
+from benchmarks.faults.rules.hand_back import of_guard
 from benchmarks.faults.witness import ABORTED, DONE, NEEDS_ATTENTION
 from tests.faults.client import ARM, NEW, OLD, TAKE
 
@@ -84,3 +85,14 @@ def test_a_plc_that_restarts_keeps_its_mode_but_forgets_its_guard_and_its_hmi(cl
     client.wait(5)
 
     assert (client.loop.mode, client.loop["Guard.Enable"], client.case.state) == ("manual", True, 0)
+
+
+@pytest.mark.parametrize(("beats", "broken"), [(False, set()), (True, {rules.UNGUARDED})])
+def test_a_guard_that_has_tripped_need_not_act_again_but_its_heartbeat_must_stop(client, beats, broken):
+    client.write(ARM | TAKE)
+    client.wait(3)
+    client.write({"Manual": True, "ManualOut": 55.0})
+    client.write({"Tune.State": NEEDS_ATTENTION})
+    client.watch(8, beats=beats)
+
+    assert {rule for rule, _ in of_guard(client.case)} == broken

@@ -63,6 +63,7 @@ RARE_CASES = {
         "59-554-19": "write refused for long",  # the second preload, after the output has moved on
         "60-112-36": "load drives the PV",  # its move of the output is no spike of noise
         "61-494-17": "write lands after the restore",  # over the output that was written back
+        "76-62-1": "long pause",  # before a move, and the guard puts the output back meanwhile
         "41-344-26": "operator steps in",  # just after a rollback has taken a loop that swings
     },
     "the coefficients": {

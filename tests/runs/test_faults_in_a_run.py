@@ -1,7 +1,10 @@
 """What the plant, the PLC and the operator can do to a run."""
 
+from unittest import mock
+
 import pytest
 
+from relaytune.store.journal import Journal
 from relaytune.store.run_entry import State
 from tests.service.rig import COMMIT, GUARD
 
@@ -258,3 +261,18 @@ def test_nor_can_two_switches_of_a_guards_relay_between_two_samples(make_rig):
         while (rig.loop["ManualOut"] == level) != is_back:
             rig.events._now += 0.01  # the plant runs on, and the service does not
     assert_restored(rig, "undated_move")
+
+
+def test_a_move_is_not_sent_on_a_reading_from_before_a_stall(rig):
+    append = Journal.append
+
+    def stall(journal, point):
+        if point.pending and rig.loop["ManualOut"] != 33.0:
+            rig.loop["ManualOut"] = 33.0
+            rig.events._now += 3
+        append(journal, point)
+
+    rig.reach(State.RELAY)
+    with mock.patch.object(Journal, "append", stall):
+        entry = rig.finish()
+    assert (entry.state, rig.loop.mode, rig.loop["OUT"]) == (State.ABORTED, "manual", 33.0)
