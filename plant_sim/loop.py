@@ -123,6 +123,17 @@ class Loop:
         self.catch_up()
         self.process.change(ProcessConfig.model_validate(self.process.config.model_dump() | changes))
 
+    def download(self, **changes: Any) -> None:
+        """Another `kp`, `ti`, `td` or other `quirks`, as a new program would bring them."""
+        self.catch_up()
+        self.config = config = LoopConfig.model_validate(self.config.model_dump(exclude_unset=True) | changes)
+        fresh, before = BLOCKS[config.block](config, self.scan), self.block.tags
+        self.values.update(
+            {tag: fresh.values[tag] for tag, spec in fresh.tags.items() if spec != before[tag]}
+        )
+        self.block.quirks, self.block.tags = config.quirks, fresh.tags
+        self.block.take_up_tuning()
+
     def after(self, seconds: float, action: Callable[[], None]) -> None:
         """Call `action` between two scans, this much later in the loop's own time."""
         self.catch_up()
@@ -166,6 +177,8 @@ class Loop:
             values[copy] = values[block.pv_tag]
         if self._guard:
             self._guard.scan(values[block.pv_tag])
+        if (wired := block.quirks.manual_output_wired) is not None:
+            values[block.manual_output_tag] = wired
         self.setpoint.scan_block(self._measured)
         values[block.output_tag] = block.output
         if self.config.tracking and block.mode != "manual":

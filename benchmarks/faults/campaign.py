@@ -30,6 +30,7 @@ _SPANS = {
     "soft start": 2.0,
     "relay": 3.0,
     "computing": 0.3,
+    "measuring": 2.0,
     "proposed": 0.3,
     "writing": 0.08,
     "handing back": 0.03,
@@ -183,6 +184,7 @@ def _phases(fault: Fault, case: Case) -> list[str]:
     has = {
         "taking": (in_auto or case.setup.guard != "none") and case.setup.test == "output",
         "proposed": case.setup.apply == "confirm",
+        "measuring": in_auto and case.setup.cache.refresh > 0,
         "watching": in_auto,
     }
     return [

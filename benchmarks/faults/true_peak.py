@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 
 from plant_sim.blocks.base import Block
 from plant_sim.blocks.pid import Law, PidBlock
-from plant_sim.blocks.rst import Coefficients
+from plant_sim.blocks.rst import Coefficients, RstBlock
 from plant_sim.config import ProcessConfig
 
 _LOWEST_FREQUENCY = 1e-3  # rad/s: far below the campaign's loops, where only the integrators turn the phase
@@ -23,8 +23,9 @@ class Controller:
     @classmethod
     def of(cls, block: Block) -> "Controller":
         if isinstance(block, PidBlock):
-            return cls(block.law(), block.cycle)
-        coefficients = Coefficients(*block.coefficients())
+            return cls(block.real_law(), block.cycle)
+        assert isinstance(block, RstBlock)
+        coefficients = block.real_law(block.coefficients())
         return cls(coefficients, coefficients.h)
 
     @property

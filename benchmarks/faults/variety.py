@@ -30,6 +30,10 @@ VARIETY = [
     Setup("", "cooler", "beckhoff-basic-pid", guard="relay", gateway="false stamps"),
     Setup("", "heater", "oscat-ctrl-pid", setpoint_tracks=True, gateway="optimistic", encrypted=True),
     Setup("", "cooler", master="ratio"),
+    Setup("", "cooler", "rockwell-p-pide-independent", master="cascade"),
+    Setup("", "level", "rockwell-ppid-dependent", gateway="slow writes", apply="confirm"),
+    Setup("", "heater", "siemens-pid-temp", apply="confirm"),
+    Setup("", "heater", "iec-61131-pid"),
 ]
 HURRIED = Setup("H1", apply="confirm", timeout=60.0, proposal_expiry=8.0)
 BYSTANDERS = [

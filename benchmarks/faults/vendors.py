@@ -24,6 +24,11 @@ def _pide(who: str, **tags: Any) -> Vendor:
     return Vendor("rockwell-pide", requests, ("Manual", "Auto", "CasRat"), requests, tags)
 
 
+def _plantpax(family: str, who: str, **tags: Any) -> Vendor:
+    requests = tuple(f"{who}Cmd_{mode}" for mode in ("Man", "Auto", "Casc"))
+    return Vendor(family, requests, ("Sts_Man", "Sts_Auto", "Sts_Casc"), requests, tags)
+
+
 _PIDCONL = ("ManModOp", "AutModOp", "SP_IntOp", "SP_ExtOp")
 
 VENDORS = {
@@ -40,6 +45,10 @@ VENDORS = {
     "rockwell-pid-independent": Vendor("rockwell-pid", ("SWM",), tags={"NDF": True}),
     "rockwell-pide-independent": _pide("Prog"),
     "rockwell-pide-dependent": _pide("Oper", DependIndepend=True, ProgOper=False),
+    "rockwell-p-pide-independent": _plantpax("rockwell-p-pide", "O", Sts_Oper=True),
+    "rockwell-ppid-dependent": _plantpax("rockwell-ppid", "P", Cfg_Dependent=True),
+    "siemens-pid-temp": Vendor("siemens-pid-temp", ("Mode", "ModeActivate"), ("State",), ("ModeActivate",)),
+    "iec-61131-pid": Vendor("iec-61131-pid", ("AUTO",)),
     "codesys-pid": Vendor("codesys-pid", ("MANUAL",)),
     "beckhoff-basic-pid": Vendor("beckhoff-basic-pid", ("bManual",)),
     "oscat-ctrl-pid": Vendor("oscat-ctrl-pid", ("MAN",), tags={"BUMPLESS": True}),

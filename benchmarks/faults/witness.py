@@ -14,7 +14,18 @@ from plant_sim.loop import Loop
 from plant_sim.observer import CoefficientSet, Observer
 
 TESTING = ("rest", "soft start", "relay", "computing")
-PHASES = ("idle", "checking", "taking", *TESTING, "proposed", "writing", "handing back", "watching", "undo")
+PHASES = (
+    "idle",
+    "checking",
+    "taking",
+    *TESTING,
+    "measuring",
+    "proposed",
+    "writing",
+    "handing back",
+    "watching",
+    "undo",
+)
 
 CHECKING, RELAY, COMPUTING, PROPOSED, WATCHING, DONE, REFUSED, ABORTED, NEEDS_ATTENTION = range(1, 10)
 AT_REST = (0, PROPOSED, DONE, REFUSED, ABORTED)
@@ -25,6 +36,7 @@ UNREADABLE = "unreadable"
 _NOT_GOOD = 3 << 30  # the severity bits of a status code
 _SILENCE = 0.3  # s: a service that is in touch polls its buttons three times as often
 _RELAY_PROGRESS = 23  # per cent, at the first switch
+_MEASURING = "Measuring the block"
 _PHASE_OF_STATE = {COMPUTING: "computing", PROPOSED: "proposed", WATCHING: "watching"}
 
 
@@ -173,11 +185,13 @@ class Witness(Observer):
                 return begun[tag]
         if tag == "Tune.Progress" and self.phase == "soft start" and value >= _RELAY_PROGRESS:
             return "relay"
+        if tag == "Tune.Message" and _MEASURING in value and self.phase in ("computing", "handing back"):
+            return "measuring"
         if tag != "Tune.State":
             return None
         if value == RELAY:
             return "relay" if "soft start" in self.visits else "rest"
-        if value == CHECKING:
+        if value == CHECKING or (value == COMPUTING and self.phase == "measuring"):
             return None
         return _PHASE_OF_STATE.get(value, "restoring" if value == NEEDS_ATTENTION else "idle")
 
@@ -190,4 +204,4 @@ class Witness(Observer):
             tag == self.loop.block.manual_output_tag and self.phase == "writing"
         ):
             return "handing back"
-        return {"checking": "taking", "rest": "soft start"}.get(self.phase)
+        return {"checking": "taking", "measuring": "taking", "rest": "soft start"}.get(self.phase)

@@ -24,12 +24,17 @@ class Outcome:
 
 
 def trial(case, keys):
-    """`keys` are the loop's, such as its test and its controller."""
+    """`keys` are the loop's, such as its test and its controller.
+
+    The block counts as proven, since a first write that is held back would hide a design that is too bold.
+    """
     keys = {"scan": SCAN, "max_deviation": MAX_DEVIATION, "timeout": _TIMEOUT, "apply": "confirm"} | keys
     plant = case.loop_table() | {"block": "rst" if keys.get("controller") == "rst" else "generic"}
     with (
         tempfile.TemporaryDirectory() as folder,
-        Rig(Path(folder), {"TIC101": keys}, plant, real_numerics=True, plc_scan=_PLC_SCAN) as rig,
+        Rig(
+            Path(folder), {"TIC101": keys}, plant, real_numerics=True, plc_scan=_PLC_SCAN, proven=True
+        ) as rig,
     ):
         setpoint = rig.loop["SP"]
         rig.loop["Tune.Start"] = True

@@ -22,11 +22,12 @@ class Block(ABC):
 
     def __init__(self, config: LoopConfig, cycle: float) -> None:
         self.config = config
+        self.quirks = config.quirks
         self.cycle = cycle
         self.low, self.high = config.output_range
         self.output = config.output
         self.mode: str = config.mode  # the actual mode, as of the last scan
-        self.tags = self.declare(config)
+        self.tags = self.declare(config.as_in_tags)
         self.values: Values = {name: tag.convert(tag.initial) for name, tag in self.tags.items()}
 
     @abstractmethod
@@ -53,6 +54,9 @@ class Block(ABC):
     def coefficients(self) -> tuple[Any, ...]:
         """The values of `coefficient_tags` that the algorithm is using."""
         return tuple(self.values[tag] for tag in self.coefficient_tags)
+
+    def take_up_tuning(self) -> None:  # noqa: B027
+        """For a block that does not read its coefficient tags at every scan."""
 
     def accepts(self, tag: str, value: Any) -> bool:
         """Whether a client may write this to a writable tag in the block's present state."""

@@ -1,8 +1,18 @@
-"""PID blocks of the IEC 61131-3 libraries: CODESYS Util, Beckhoff Tc2_Utilities, OSCAT and Control Expert."""
+"""PID blocks of IEC 61131-3 and its libraries: CODESYS, Beckhoff, OSCAT and Control Expert."""
 
 from typing import Any
 
-from plant_sim.blocks.pid import Law, PidBlock, ideal, limit_tags, manual_output, ratio, width
+from plant_sim.blocks.pid import (
+    FourPointPid,
+    Law,
+    PidBlock,
+    PositionPid,
+    ideal,
+    limit_tags,
+    manual_output,
+    ratio,
+    width,
+)
 from plant_sim.config import LoopConfig
 from plant_sim.tags import Tag, flag, lamp, number, reading
 
@@ -37,8 +47,11 @@ class CodesysPid(PidBlock):
 
     def scan(self, pv: float) -> None:
         if self.mode != "auto" or not self._taken:
-            self._taken = super().coefficients()
+            self.take_up_tuning()
         super().scan(pv)
+
+    def take_up_tuning(self) -> None:
+        self._taken = super().coefficients()
 
     def coefficients(self) -> tuple[Any, ...]:
         return self._taken or super().coefficients()
@@ -81,6 +94,7 @@ class OscatCtrlPid(PidBlock):
 
     pv_tag, setpoint_tag, output_tag, manual_output_tag = "ACT", "SET", "Y", "M_I"
     manual_tag = "MAN"
+    arithmetic = PositionPid
     coefficient_tags = ("KP", "TN", "TV")
 
     def __init__(self, config: LoopConfig, cycle: float) -> None:
@@ -105,8 +119,9 @@ class OscatCtrlPid(PidBlock):
     def scan(self, pv: float) -> None:
         values = self.values
         self.mode = self.select_mode()
-        self._computed = self.pid.step(self.law(), values["SET"], pv, self._computed)
-        chosen = values["M_I"] if self.mode == "manual" else self._computed
+        pv = self.seen_pv(pv)
+        self._computed = self.pid.step(self.real_law(), values["SET"], pv, self._computed)
+        chosen = self.asked_in_manual() if self.mode == "manual" else self._computed
         if self.mode == "manual" and values["BUMPLESS"]:
             self._computed = chosen
             self.pid.track(values["SET"], pv)
@@ -114,6 +129,38 @@ class OscatCtrlPid(PidBlock):
 
     def law(self) -> Law:
         return Law(*ideal(*self.coefficients()))
+
+
+class IecPid(PidBlock):
+    """The twin of deploy/plc/wrappers/IecPid.st: KP (1 + 1/(TR s) + TD s) on PV − SP."""
+
+    output_tag, manual_output_tag = "XOUT", "XMAN"
+    coefficient_tags = ("KP", "TR", "TD")
+    arithmetic = FourPointPid
+
+    def declare(self, config: LoopConfig) -> dict[str, Tag]:
+        return {
+            "PV": reading(config.setpoint),
+            "SP": number(config.setpoint),
+            "XOUT": reading(config.output),
+            "AUTO": flag(config.mode != "manual"),
+            "XMAN": number(config.output),
+            **limit_tags("XMIN", "XMAX", config.output_range),
+            "PERIOD": reading(self.cycle),
+            "KP": number(-config.kp),
+            "TR": number(config.ti),
+            "TD": number(config.td),
+        }
+
+    def select_mode(self) -> str:
+        return "auto" if self.values["AUTO"] else "manual"
+
+    def request(self, mode: str) -> None:
+        self.values["AUTO"] = mode != "manual"
+
+    def law(self) -> Law:
+        gain, reset, rate = self.coefficients()
+        return Law(*ideal(-gain, reset, rate), tf=self.cycle)  # the filter that its derivative is most like
 
 
 class SchneiderPidff(PidBlock):

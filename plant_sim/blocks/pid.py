@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from plant_sim.blocks.base import Block
 from plant_sim.config import LoopConfig
@@ -61,6 +61,8 @@ def manual_output(asked: float, output: float, low: float, high: float) -> float
 class Pid:
     """A `Law` by backward differences. The integral stops at a limit, and takes up a change of kp or b."""
 
+    takes_up_changes = True
+
     def __init__(self, cycle: float, low: float, high: float) -> None:
         self._cycle, self._low, self._high = cycle, low, high
         self._kp = self._b = self._integral = self._slope = 0.0
@@ -81,10 +83,11 @@ class Pid:
             self._running = True
         tf = max(tf, 0.0)
         change = c * (setpoint - last_setpoint) - (pv - last_pv)
-        self._slope = (tf * self._slope + change) / (tf + self._cycle)
+        self._slope = self._slope_after(change, tf)
         ahead = lead * self._slope
         proportional = b * setpoint - pv + ahead
-        self._integral += (self._kp - kp) * proportional + self._kp * (self._b - b) * setpoint
+        if self.takes_up_changes:
+            self._integral += (self._kp - kp) * proportional + self._kp * (self._b - b) * setpoint
         self._kp, self._b = kp, b
         wanted = kp * proportional + self._integral + kd * self._slope
         growth = ki * (setpoint - pv + ahead) * self._cycle
@@ -94,17 +97,60 @@ class Pid:
         self._integral += clamp(growth, min(self._low - wanted, 0.0), max(self._high - wanted, 0.0))
         return clamp(wanted + growth, self._low, self._high)
 
+    def _slope_after(self, change: float, tf: float) -> float:
+        return (tf * self._slope + change) / (tf + self._cycle)
+
+
+class PositionPid(Pid):
+    """Works out kp e + I afresh, so a new gain moves the output by its change times the error."""
+
+    takes_up_changes = False
+
+
+class FourPointPid(Pid):
+    """With the derivative of IEC 61131-3, which spans four samples and has no other filter."""
+
+    _changes = (0.0, 0.0, 0.0)
+
+    def track(self, setpoint: float, pv: float) -> None:
+        super().track(setpoint, pv)
+        self._changes = (0.0, 0.0, 0.0)
+
+    def _slope_after(self, change: float, tf: float) -> float:
+        self._changes = newest, middle, oldest = change, *self._changes[:2]
+        return (3 * newest + 4 * middle + 3 * oldest) / (10 * self._cycle)
+
 
 class PidBlock(Block):
     """A family supplies its tags, its modes and its `law`."""
 
+    arithmetic: ClassVar[type[Pid]] = Pid
+
     def __init__(self, config: LoopConfig, cycle: float) -> None:
         super().__init__(config, cycle)
-        self.pid = Pid(cycle, self.low, self.high)
+        self.pid = self.arithmetic(cycle, self.low, self.high)
+        self._seen_pv = config.setpoint
 
     @abstractmethod
     def law(self) -> Law:
         """The vendor's equation with the present values of the tags."""
+
+    def real_law(self) -> Law:
+        law, quirks = self.law(), self.quirks
+        td = quirks.td * (law.lead or ratio(abs(law.kd), abs(law.kp)))
+        tf = quirks.td * law.tf if quirks.filter_ratio is None else quirks.filter_ratio * td
+        gains = quirks.gain * law.kp, quirks.gain * law.ki / quirks.ti, quirks.gain * law.kd * quirks.td
+        return Law(*gains, tf, law.b, law.c, quirks.td * law.lead)
+
+    def seen_pv(self, pv: float) -> float:
+        """What the equation is given."""
+        lag = self.quirks.pv_filter
+        self._seen_pv = (lag * self._seen_pv + self.cycle * pv) / (lag + self.cycle) if lag else pv
+        return self._seen_pv
+
+    def asked_in_manual(self) -> float:
+        asked = float(self.values[self.manual_output_tag])
+        return asked * abs(self.real_law().kp) if self.quirks.manual_output_times_gain else asked
 
     def forced_output(self) -> float:
         """The output in a mode that is neither manual nor automatic."""
@@ -112,10 +158,10 @@ class PidBlock(Block):
 
     def scan(self, pv: float) -> None:
         self.mode = self.select_mode()
-        setpoint = self.values[self.setpoint_tag]
+        setpoint, pv = self.values[self.setpoint_tag], self.seen_pv(pv)
         if self.mode in ("auto", "cascade"):
-            self.output = self.pid.step(self.law(), setpoint, pv, self.output)
+            self.output = self.pid.step(self.real_law(), setpoint, pv, self.output)
         else:
-            asked = self.values[self.manual_output_tag] if self.mode == "manual" else self.forced_output()
+            asked = self.asked_in_manual() if self.mode == "manual" else self.forced_output()
             self.output = manual_output(asked, self.output, self.low, self.high)
             self.pid.track(setpoint, pv)

@@ -4,22 +4,22 @@ from plant_sim.blocks.pid import Law, PidBlock, ideal, limit_tags, ratio, width
 from plant_sim.config import LoopConfig
 from plant_sim.tags import Tag, flag, lamp, number, reading
 
-_SMOOTHING = 16  # the derivative gain over the time constant of its filter
-_MINUTE = 60
+SMOOTHING = 16  # the derivative gain over the time constant of its filter
+MINUTE = 60
 
 
-def _initial_gains(config: LoopConfig, dependent: bool, unit: float) -> list[Tag]:
+def initial_gains(config: LoopConfig, dependent: bool, unit: float, output_span: float = 100.0) -> list[Tag]:
     """Dependent gains are in minutes. Independent ones are in `unit` seconds."""
-    gain = abs(config.kp) * width(config.pv_range) / 100
+    gain = abs(config.kp) * width(config.pv_range) / output_span
     if dependent:
-        return [number(gain), number(config.ti / _MINUTE), number(config.td / _MINUTE)]
+        return [number(gain), number(config.ti / MINUTE), number(config.td / MINUTE)]
     return [number(term) for term in ideal(gain, config.ti / unit, config.td / unit)]
 
 
-def _gains(held: tuple[float, ...], dependent: bool, unit: float) -> tuple[float, float, float]:
+def gains_in_seconds(held: tuple[float, ...], dependent: bool, unit: float) -> tuple[float, float, float]:
     """(kp, ki, kd) in seconds. A negative gain counts as zero."""
     p, i, d = (max(term, 0.0) for term in held)
-    return ideal(p, i * _MINUTE, d * _MINUTE) if dependent else (p, i / unit, d * unit)
+    return ideal(p, i * MINUTE, d * MINUTE) if dependent else (p, i / unit, d * unit)
 
 
 class LogixPid(PidBlock):
@@ -29,7 +29,7 @@ class LogixPid(PidBlock):
     coefficient_tags = ("KP", "KI", "KD")
 
     def declare(self, config: LoopConfig) -> dict[str, Tag]:
-        gains = _initial_gains(config, bool(config.tags.get("PE")), 1)
+        gains = initial_gains(config, bool(config.tags.get("PE")), 1)
         return dict(zip(self.coefficient_tags, gains, strict=True)) | {
             "PV": reading(config.setpoint),
             "SP": number(config.setpoint),
@@ -63,10 +63,10 @@ class LogixPid(PidBlock):
 
     def law(self) -> Law:
         values = self.values
-        kp, ki, kd = _gains(self.coefficients(), values["PE"], 1)
+        kp, ki, kd = gains_in_seconds(self.coefficients(), values["PE"], 1)
         scale = ratio(-100 if values["CA"] else 100, values["MAXS"] - values["MINS"])
         return Law(
-            scale * kp, scale * ki, scale * kd, 0 if values["NDF"] else kd / _SMOOTHING, c=values["DOE"]
+            scale * kp, scale * ki, scale * kd, 0 if values["NDF"] else kd / SMOOTHING, c=values["DOE"]
         )
 
 
@@ -79,7 +79,7 @@ class Pide(PidBlock):
     _LAMPS = ("Manual", "Auto", "CasRat")  # as `modes`, in falling priority
 
     def declare(self, config: LoopConfig) -> dict[str, Tag]:
-        gains = _initial_gains(config, bool(config.tags.get("DependIndepend")), _MINUTE)
+        gains = initial_gains(config, bool(config.tags.get("DependIndepend")), MINUTE)
         requests = [f"{who}{what}Req" for who in ("Prog", "Oper") for what in (*self._LAMPS, "Prog", "Oper")]
         switches = ("DependIndepend", "PVEProportional", "DSmoothing", "ProgValueReset")
         return {
@@ -145,9 +145,9 @@ class Pide(PidBlock):
 
     def law(self) -> Law:
         values = self.values
-        kp, ki, kd = _gains(self.coefficients(), values["DependIndepend"], _MINUTE)
+        kp, ki, kd = gains_in_seconds(self.coefficients(), values["DependIndepend"], MINUTE)
         scale = ratio(-100 if values["ControlAction"] else 100, values["PVEUMax"] - values["PVEUMin"])
-        tf = kd / _SMOOTHING if values["DSmoothing"] else 0.0
+        tf = kd / SMOOTHING if values["DSmoothing"] else 0.0
         return Law(
             scale * kp, scale * ki, scale * kd, tf, not values["PVEProportional"], not values["PVEDerivative"]
         )

@@ -128,6 +128,7 @@ class RstController:
 
 class RstBlock(Block):
     coefficient_tags = ("R", "S", "T", "H", "Prefilter")
+    _in_force: tuple[Any, ...] = ()
 
     def __init__(self, config: LoopConfig, cycle: float) -> None:
         super().__init__(config, cycle)
@@ -149,10 +150,12 @@ class RstBlock(Block):
 
     def scan(self, pv: float) -> None:
         values, controller = self.values, self._controller
-        staged = Coefficients(*super().coefficients())
+        staged = self.real_law(super().coefficients())
         if not self.config.staged and staged != controller.active:
             controller.take(staged)
         controller.commit(values["Commit"], staged)
+        if controller.active == staged:
+            self._in_force = super().coefficients()
         values["CommitAck"] = controller.commit_ack
         self.mode = self.select_mode()
         # The raw PV, not the last good one: the shipped block deals with a NaN itself.
@@ -161,6 +164,14 @@ class RstBlock(Block):
         )
 
     def coefficients(self) -> tuple[Any, ...]:
-        if self.config.staged and self._controller.active:
-            return tuple(self._controller.active)
-        return super().coefficients()
+        return (self.config.staged and self._in_force) or super().coefficients()
+
+    def take_up_tuning(self) -> None:
+        self._in_force = super().coefficients()
+        self._controller.take(self.real_law(self._in_force))
+
+    def real_law(self, held: tuple[Any, ...]) -> Coefficients:
+        law, gain = Coefficients(*held), self.quirks.gain
+        if gain == 1:
+            return law
+        return law._replace(s=tuple(gain * each for each in law.s), t=tuple(gain * each for each in law.t))

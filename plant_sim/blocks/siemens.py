@@ -1,10 +1,10 @@
-"""Siemens PID_Compact (S7-1200 and 1500), CONT_C (S7-300 and 400) and PIDConL (PCS 7)."""
+"""Siemens PID_Compact and PID_Temp (S7-1200 and 1500), CONT_C (S7-300 and 400) and PIDConL (PCS 7)."""
 
 from typing import Any
 
-from plant_sim.blocks.pid import Law, PidBlock, ideal, limit_tags, ratio, width
+from plant_sim.blocks.pid import Law, PidBlock, PositionPid, ideal, limit_tags, ratio, width
 from plant_sim.config import LoopConfig
-from plant_sim.tags import Tag, flag, lamp, number, reading
+from plant_sim.tags import Tag, clamp, flag, lamp, number, reading
 
 _INACTIVE, _AUTOMATIC, _MANUAL = 0, 3, 4
 _PARAMS = "Retain.CtrlParams."
@@ -16,6 +16,7 @@ class PidCompact(PidBlock):
     pv_tag, setpoint_tag, output_tag, manual_output_tag = "Input", "Setpoint", "Output", "ManualValue"
     coefficient_tags = (f"{_PARAMS}Gain", f"{_PARAMS}Ti", f"{_PARAMS}Td")
     pv_copies = ("ScaledInput",)
+    _params = _PARAMS
     _was_enabled = _was_activated = False
 
     def declare(self, config: LoopConfig) -> dict[str, Tag]:
@@ -33,13 +34,13 @@ class PidCompact(PidBlock):
             "Config.InvertControl": flag(config.kp < 0),
             **limit_tags("Config.InputLowerLimit", "Config.InputUpperLimit", config.pv_range),
             **limit_tags("Config.OutputLowerLimit", "Config.OutputUpperLimit", config.output_range),
-            f"{_PARAMS}Gain": number(abs(config.kp)),
-            f"{_PARAMS}Ti": number(config.ti),
-            f"{_PARAMS}Td": number(config.td),
-            f"{_PARAMS}TdFiltRatio": number(0.2),
-            f"{_PARAMS}PWeighting": number(1.0),
-            f"{_PARAMS}DWeighting": number(1.0),
-            f"{_PARAMS}Cycle": reading(self.cycle),
+            f"{self._params}Gain": number(abs(config.kp)),
+            f"{self._params}Ti": number(config.ti),
+            f"{self._params}Td": number(config.td),
+            f"{self._params}TdFiltRatio": number(0.2),
+            f"{self._params}PWeighting": number(1.0),
+            f"{self._params}DWeighting": number(1.0),
+            f"{self._params}Cycle": reading(self.cycle),
         }
 
     def select_mode(self) -> str:
@@ -62,11 +63,46 @@ class PidCompact(PidBlock):
 
     def law(self) -> Law:
         gain, ti, td, a, b, c = (
-            self.values[_PARAMS + name]
+            self.values[self._params + name]
             for name in ("Gain", "Ti", "Td", "TdFiltRatio", "PWeighting", "DWeighting")
         )
-        sign = -1 if self.values["Config.InvertControl"] else 1
+        sign = -1 if self.values.get("Config.InvertControl") else 1
         return Law(*ideal(sign * max(gain, 0.0), ti, td), a * td, b, c)
+
+
+class PidTemp(PidCompact):
+    """PID_Compact's equation and modes, for heating alone. It has no switch for its direction."""
+
+    setpoint_tag, output_tag = "CurrentSetpoint", "PidOutputSum"
+    _params = f"{_PARAMS}Heat."
+    coefficient_tags = (f"{_params}Gain", f"{_params}Ti", f"{_params}Td")
+
+    def declare(self, config: LoopConfig) -> dict[str, Tag]:
+        if config.kp < 0:
+            raise ValueError("PID_Temp heats, so its gain is positive")
+        compact_only = (
+            "Output",
+            "Config.InvertControl",
+            "Config.OutputLowerLimit",
+            "Config.OutputUpperLimit",
+        )
+        return {name: tag for name, tag in super().declare(config).items() if name not in compact_only} | {
+            "CurrentSetpoint": reading(config.setpoint),
+            "PidOutputSum": reading(config.output),
+            "Config.ActivateCooling": lamp(),
+            f"{self._params}DeadZone": reading(),
+            **limit_tags(
+                "Config.Output.Heat.PidLowerLimit", "Config.Output.Heat.PidUpperLimit", config.output_range
+            ),
+        }
+
+    @property
+    def setpoint_input_tag(self) -> str:
+        return "Setpoint"
+
+    def select_mode(self) -> str:
+        self.values["CurrentSetpoint"] = self.values["Setpoint"]
+        return super().select_mode()
 
 
 class ContC(PidBlock):
@@ -76,6 +112,7 @@ class ContC(PidBlock):
     manual_tag = "MAN_ON"
     pv_copies = ("PV",)
     coefficient_tags = ("GAIN", "TI", "TD", "TM_LAG")
+    arithmetic = PositionPid
 
     def declare(self, config: LoopConfig) -> dict[str, Tag]:
         return {
@@ -93,15 +130,25 @@ class ContC(PidBlock):
             "TD": Tag("Int32", round(1000 * config.td)),
             "TM_LAG": Tag("Int32", round(200 * config.td) or 2000),
             "CYCLE": Tag("Int32", round(1000 * self.cycle), writable=False),
+            "DEADB_W": number(),
+            "INT_HOLD": flag(),
+            "I_ITL_ON": flag(),
             "P_SEL": flag(True),
             "I_SEL": flag(True),
             "D_SEL": flag(config.td > 0),
         }
 
+    def seen_pv(self, pv: float) -> float:
+        pv, band = super().seen_pv(pv), abs(self.values["DEADB_W"])
+        return pv - clamp(pv - self.values["SP_INT"], -band, band)
+
     def law(self) -> Law:
-        values = self.values
-        kp, ki, kd = ideal(values["GAIN"], values["TI"] / 1000, values["TD"] / 1000)
-        return Law(kp * values["P_SEL"], ki * values["I_SEL"], kd * values["D_SEL"], values["TM_LAG"] / 1000)
+        """It raises times that are too short for its cycle, and leaves their tags as they are."""
+        values, cycle = self.values, self.cycle
+        ti, td, lag = (values[tag] / 1000 for tag in ("TI", "TD", "TM_LAG"))
+        kp, ki, kd = ideal(values["GAIN"], ti and max(ti, cycle / 2), max(td, cycle))
+        integrates = values["I_SEL"] and not (values["INT_HOLD"] or values["I_ITL_ON"])
+        return Law(kp * values["P_SEL"], ki * integrates, kd * values["D_SEL"], max(lag, cycle / 2))
 
 
 class PidConL(PidBlock):

@@ -94,4 +94,5 @@ class ServerConfig(Timing):
     changes: tuple[ServerChange, ...] = ()
     node_ids: Literal["string", "numeric"] = "string"
     nested: bool = False
+    lazy: bool = False
     folders: tuple[Annotated[str, Field(min_length=1)], ...] = ()

@@ -48,6 +48,24 @@ class MasterConfig(Table):
     period: Annotated[float, Field(ge=0.1)] = 30.0
 
 
+class Quirks(Table):
+    """How the block differs from its family. The first three are real values over those in the tags."""
+
+    gain: float = 1.0
+    ti: PositiveFloat = 1.0
+    td: PositiveFloat = 1.0
+    filter_ratio: NonNegativeFloat | None = None
+    pv_filter: NonNegativeFloat = 0.0
+    manual_output_wired: float | None = None
+    manual_output_times_gain: bool = False
+
+    @model_validator(mode="after")
+    def _has_gain(self) -> Self:
+        if not self.gain:
+            raise ValueError("gain cannot be 0")
+        return self
+
+
 class LoopConfig(Table):
     process: ProcessConfig
     block: str = "generic"
@@ -69,6 +87,7 @@ class LoopConfig(Table):
     setpoint_rate: PositiveFloat | None = None
     setpoint_filter: NonNegativeFloat = 0.0
     master: MasterConfig | None = None
+    quirks: Quirks = Quirks()
     gateway: dict[str, TagHabits] = Field(default_factory=dict)
     words: dict[Annotated[str, Field(pattern=r"^[\w.]+$")], WordConfig] = Field(default_factory=dict)
 
@@ -79,4 +98,17 @@ class LoopConfig(Table):
                 raise ValueError(f"{name} must be [low, high]")
         if not self.output_range[0] <= self.output <= self.output_range[1]:
             raise ValueError(f"output {self.output:g} is outside output_range")
+        if self.block == "rst" and self.quirks.model_dump(exclude_defaults=True).keys() - {
+            "gain",
+            "manual_output_wired",
+        }:
+            raise ValueError("an rst block has only the quirks gain and manual_output_wired")
         return self
+
+    @property
+    def as_in_tags(self) -> Self:
+        """With the tuning that the tags must hold for the block to run on the configured one."""
+        quirks = self.quirks
+        return self.model_copy(
+            update={"kp": self.kp / quirks.gain, "ti": self.ti / quirks.ti, "td": self.td / quirks.td}
+        )

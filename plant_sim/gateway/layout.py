@@ -27,6 +27,7 @@ class Layout:
     def __init__(self, loops: Mapping[str, ServedLoop], server: ServerConfig) -> None:
         self._loops, self._nested = loops, server.nested
         self._numbers: dict[str, int] | None = {} if server.node_ids == "numeric" else None
+        self._browsed: set[Identifier] | None = set() if server.lazy else None
         self._entries: dict[Identifier, Entry] = {}
         self.top: list[Entry] = []  # what stands in the Objects folder
         folder = None
@@ -52,6 +53,24 @@ class Layout:
         if identifier not in self._entries:
             self.children(self._entries[str(identifier).partition(".")[0]])
         return self._entries[identifier]
+
+    def is_hidden(self, identifier: Any) -> bool:
+        """A lazy server knows a node only once its parent has been browsed."""
+        if self._browsed is None:
+            return False
+        try:
+            parent = self.entry(identifier).parent
+        except KeyError:
+            return False
+        return parent is not None and parent.identifier not in self._browsed
+
+    def note_browsed(self, identifier: Any) -> None:
+        if self._browsed is not None and not self.is_hidden(identifier):
+            self._browsed.add(identifier)
+
+    def forget_browsing(self) -> None:
+        if self._browsed:
+            self._browsed.clear()
 
     def children(self, entry: Entry) -> list[Entry]:
         if entry.kind == "loop" and not entry.children:

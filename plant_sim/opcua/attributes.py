@@ -66,7 +66,8 @@ class PlcAttributes(AttributeService):
         return [ua.StatusCode(self._write(item)) for item in params.NodesToWrite]
 
     def _find(self, nodeid: ua.NodeId) -> tuple[ServedLoop, str] | None:
-        return self._layout.tags.get(nodeid.Identifier) if nodeid.NamespaceIndex == self._namespace else None
+        is_known = nodeid.NamespaceIndex == self._namespace and not self._layout.is_hidden(nodeid.Identifier)
+        return self._layout.tags.get(nodeid.Identifier) if is_known else None
 
     def _value(self, loop: ServedLoop, tag: str, now: datetime | None) -> ua.DataValue:
         value, time, status = loop.serve(tag)

@@ -37,6 +37,8 @@ class Nodes(dict[ua.NodeId, NodeData]):
     def __missing__(self, nodeid: ua.NodeId) -> NodeData:
         if nodeid.NamespaceIndex != self._namespace:
             node = _private_copy(standard_nodes()[nodeid])
+        elif self._layout.is_hidden(nodeid.Identifier):
+            raise KeyError(nodeid)
         else:
             node = self._build(self._layout.entry(nodeid.Identifier))
         self[nodeid] = node

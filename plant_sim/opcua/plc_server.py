@@ -25,8 +25,9 @@ NAMESPACE = "urn:example:plc"
 
 
 class _Core(InternalServer):
-    def __init__(self, security: Security) -> None:
+    def __init__(self, security: Security, layout: Layout) -> None:
         super().__init__(security)
+        self.layout = layout
         self._security = security
 
     async def load_standard_address_space(self, shelf_file: Path | None = None) -> None:
@@ -37,9 +38,15 @@ class _Core(InternalServer):
 
 
 class _Session(InternalSession):
-    def __init__(self, security: Security, core: InternalServer, name: str, external: bool) -> None:
+    def __init__(self, security: Security, core: _Core, name: str, external: bool) -> None:
         super().__init__(core, core.aspace, core.subscription_service, name, external=external)
-        self._security = security
+        self._security, self._layout = security, core.layout
+
+    async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
+        for each in params.NodesToBrowse:
+            if each.NodeId.NamespaceIndex:
+                self._layout.note_browsed(each.NodeId.Identifier)
+        return await super().browse(params)
 
     async def create_session(
         self, params: ua.CreateSessionParameters, sockname: Any = None
@@ -61,12 +68,13 @@ class PlcServer:
     ) -> None:
         self._config, self._layout, self._condition = config, layout, condition
         self._security = security
-        self._core = _Core(security)
+        self._core = _Core(security, layout)
         self._server = Server(self._core)
 
     async def start(self, host: str, port: int, namespace: int) -> int:
         """Listen, with the tags at this namespace index. Returns the port."""
         core, server = self._core, self._server
+        self._layout.forget_browsing()
         attributes = PlcAttributes(core.aspace, self._layout, namespace, self._config.server, self._condition)
         core.aspace._nodes = Nodes(self._layout, namespace, attributes.sample)
         await self._describe(namespace)

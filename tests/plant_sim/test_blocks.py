@@ -73,8 +73,10 @@ def load_response(loop):
     return trace
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("name", PID_BLOCKS)
+@pytest.mark.parametrize(
+    ("name", "sign"),
+    [*((name, 1) for name in PID_BLOCKS), *((name, -1) for name in PID_BLOCKS if name != "siemens-pid-temp")],
+)
 def test_one_tuning_gives_one_closed_loop_in_every_family(make_loop, name, sign):
     settings = {
         "process": {"gain": sign * 1.6, "lags": [2, 0.3], "delay": 0.25},

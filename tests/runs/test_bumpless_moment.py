@@ -11,13 +11,7 @@ SETPOINT_TEST = {"test": "setpoint", "timeout": 300, "max_step": MAX_STEP}
 
 @pytest.fixture(autouse=True)
 def textbook_block(monkeypatch):
-    step = Pid.step
-
-    def jumping(self, law, *signals):
-        self._kp = law.kp
-        return step(self, law, *signals)
-
-    monkeypatch.setattr(Pid, "step", jumping)
+    monkeypatch.setattr(Pid, "takes_up_changes", False)
 
 
 @pytest.fixture

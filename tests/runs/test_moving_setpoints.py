@@ -15,7 +15,9 @@ def setpoints_written(rig):
 
 @pytest.mark.parametrize("gateway", [{}, CACHES["setpoint"], CACHES["every tag, optimistic"]])
 def test_with_the_key_the_loop_is_tuned_and_the_setpoint_is_put_back(make_rig, gateway):
-    rig = make_rig({"TIC101": TRACKS | {"watch_periods": 1}}, TRACKS | {"gateway": gateway}, plc_scan=0.025)
+    rig = make_rig(
+        {"TIC101": TRACKS | {"watch_periods": 1}}, TRACKS | {"gateway": gateway}, plc_scan=0.025, proven=True
+    )
     for button, words in (("Start", "Tuned"), ("Undo", "Undone")):
         rig.press(button)
         assert ended(rig).message.startswith(words), rig.entry.message
@@ -161,7 +163,7 @@ def test_it_is_put_back_though_the_link_went_with_the_request_for_automatic(make
 
 
 def test_an_undo_puts_it_back_without_the_pv(make_rig):
-    rig = make_rig({"TIC101": TRACKS | {"watch_periods": 0}}, TRACKS)
+    rig = make_rig({"TIC101": TRACKS | {"watch_periods": 0}}, TRACKS, proven=True)
     rig.press("Start")
     rig.finish()
     rig.wait(20)

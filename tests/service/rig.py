@@ -18,6 +18,7 @@ from relaytune.plc.opcua.connection import Connection
 from relaytune.service.service import Service
 from relaytune.service.workers import Workers
 from relaytune.store.run_entry import State
+from relaytune.tuning.datatypes.block_law import BlockProof
 
 PREFIX = "nsu=urn:example:plc;s={loop}."
 DEFAULTS = {
@@ -35,6 +36,7 @@ DEFAULTS = {
 GUARD = {"guard.prefix": PREFIX + "Guard.", "guard.timeout": 2}
 COMMIT = {"controller": "rst", "tags.commit": PREFIX + "Commit", "tags.commit_ack": PREFIX + "CommitAck"}
 
+_PROVEN = BlockProof(configuration="", confirmed=("gain", "integral", "derivative"))
 _first_accepted = {}
 
 
@@ -48,9 +50,14 @@ def config_text(endpoint, loops, top="", **plc):
 
 
 class Rig(contextlib.ExitStack):
-    """`loop` is the first of `loops`. Unless `real_numerics`, one real design serves every later run."""
+    """`loop` is the first of `loops`. Unless `real_numerics`, one real design serves every later run.
 
-    def __init__(self, folder, loops=None, plant=None, server=None, real_numerics=False, plc_scan=0.01):
+    With `proven`, an earlier run is taken to have confirmed the block's law.
+    """
+
+    def __init__(
+        self, folder, loops=None, plant=None, server=None, real_numerics=False, plc_scan=0.01, proven=False
+    ):
         super().__init__()
         loops = loops or {"TIC101": {}}
         self.events = VirtualLoop()
@@ -67,6 +74,8 @@ class Rig(contextlib.ExitStack):
         self._real_numerics = real_numerics
         self.enter_context(mock.patch.object(Connection, "open", self.network.open))
         self.enter_context(mock.patch.object(Workers, "compute", self._compute))
+        if proven:
+            self.enter_context(mock.patch("relaytune.runs.run.recalled", return_value=_PROVEN))
         self.callback(self.kill)
         self.start()
 

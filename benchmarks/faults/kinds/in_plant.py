@@ -21,7 +21,7 @@ from benchmarks.faults.kinds.fault import (
 )
 from benchmarks.faults.rules.hand_back import LONGEST_ALARM
 from benchmarks.faults.setups import MASTER_SWING, MAX_DEVIATION, MAX_STEP, RESPONSE_TIME, Setup
-from benchmarks.faults.true_peak import ultimate_period
+from benchmarks.faults.true_peak import true_peak, ultimate_period
 from benchmarks.faults.waiting import comes_true, until
 from benchmarks.faults.witness import ABORTED, AT_REST, NEEDS_ATTENTION, RELAY, WATCHING, Request
 from plant_sim.gateway import WriteFaultKind
@@ -94,7 +94,7 @@ async def pv_glitches(case: Case) -> None:
 
 
 async def gain_jumps(case: Case) -> None:
-    """Far past the new tuning's gain margin, and within the old one's."""
+    """Far past the gain margin of a tuning that is near the best, and within the old one's."""
     process = case.loop.config.process
     case.loop.change_process(gain=6 * process.gain)
     case.loop["Load"] = load = 0.3 / process.gain
@@ -102,7 +102,10 @@ async def gain_jumps(case: Case) -> None:
     if case.has_one_fault and await _rests_on_probation(case):
         case.loop["Load"] = -load
     await case.over()
-    require_old_tuning(case)
+    # A first tuning for a block that could not be measured may bear even this.
+    written = case.witness.controllers.values()
+    if not written or any(true_peak(each, case.loop.process.config) == math.inf for each in written):
+        require_old_tuning(case)
 
 
 async def _rests_on_probation(case: Case) -> bool:

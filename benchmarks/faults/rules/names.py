@@ -39,11 +39,13 @@ LIKE_TRACKING = "operator's setpoint that looked like the one to which the block
 LIKE_A_LATE_WRITE = "operator's mode that looked like a write still unanswered"
 LIKE_A_LIMIT = "engineer's change that looked like a limit on a write not yet read back"
 LIKE_AN_OPERATOR = "limit on the value put back that looked like an operator's change"
+UNMEASURED = "wrong block that could not be measured before the write"
+JUMPED = "block that scales its manual output, which nothing shows before it is taken"
 EXCEPTIONS = (
     *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
     *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, UNSAVED, LATE_MOVE, GUARD_OVERRODE, HIDDEN),
     *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_TRACKING, LIKE_A_LATE_WRITE),
-    *(LIKE_A_LIMIT, LIKE_AN_OPERATOR),
+    *(LIKE_A_LIMIT, LIKE_AN_OPERATOR, UNMEASURED, JUMPED),
 )
 
 # The faults that an exception depends on.

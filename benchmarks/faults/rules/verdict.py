@@ -6,6 +6,7 @@ from benchmarks.faults.case import Case
 from benchmarks.faults.rules.coefficients import of_coefficients
 from benchmarks.faults.rules.hand_back import limited_return, of_guard, of_journal
 from benchmarks.faults.rules.message import of_final_message, of_probation
+from benchmarks.faults.rules.misdescribed import without_the_unavoidable
 from benchmarks.faults.rules.mode import of_mode
 from benchmarks.faults.rules.names import (
     BUMP,
@@ -54,7 +55,7 @@ def violations(case: Case) -> list[Violation]:
     elif limited_return(case):
         case.excused.add(LIKE_AN_OPERATOR)
         found = [each for each in found if each[0] not in (MODE, BUMP, SETPOINT)]
-    return found + [(RESPONSE, each) for each in case.broken]
+    return without_the_unavoidable(case, found) + [(RESPONSE, each) for each in case.broken]
 
 
 def _level_was_lost(case: Case) -> bool:

@@ -1,5 +1,6 @@
 """From a loop's keys to its block and the address of every tag."""
 
+import hashlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -59,6 +60,15 @@ class Loop:
             present=self.block.controller(values),
             limits=self.limits,
         )
+
+    def block_configuration(self, endpoint: str, values: Values) -> str:
+        """A digest of all that decides what the coefficients mean. The tuning itself is no part of it."""
+        signals = {
+            role: (self.tag_map.configured[role].node, self.tag_map.configured_conversions.get(role))
+            for role in ("pv", "setpoint", "output")
+        }
+        facts = endpoint, self.tag_map.driven_nodes, signals, self.block.description(values)
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
     def _part(self, kind: type[Part]) -> Part:
         return kind(**{key: getattr(self.settings, key) for key in kind.model_fields})

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from relaytune.plc.blocks.block import Block, OutOfRange
+from relaytune.plc.blocks.first_write import on_safe_side
 from relaytune.plc.blocks.proposal import in_block
 from relaytune.plc.conversion import Conversion, Scaling
 from relaytune.plc.tags import Tag
@@ -50,6 +51,8 @@ def designed_again(
     result, held = redesign(entry.result, goal, record) if entry.goal.limits else assess(record, goal), None
     if block:
         proposal = in_block(result, goal, block, tags, entry.found)
+        if entry.proof:
+            proposal = on_safe_side(proposal, record, goal, entry.proof, block, tags, entry.found)
         result, held = proposal.result, Coefficients(entry.old, proposal.coefficients, entry.units)
     facts = run_facts(entry) | {"Run": f"{entry.id}, designed again", "Asked by": ""}
     return Subject(entry.loop, *offline_verdict(result), facts, goal, result, record, held, entry.test_limits)

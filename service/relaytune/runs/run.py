@@ -5,7 +5,8 @@ from collections.abc import Awaitable, Callable
 from datetime import timedelta
 
 from relaytune.config.loops import Loop
-from relaytune.plc.blocks.proposal import Proposal, warm_up
+from relaytune.plc.blocks.first_write import ON_PROBATION, refuted
+from relaytune.plc.blocks.proposal import warm_up
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.values import Values, differing, number
@@ -15,9 +16,9 @@ from relaytune.runs.context import Context
 from relaytune.runs.group_turn import await_group
 from relaytune.runs.hold.executor import Executor
 from relaytune.runs.hold.machine import Cue
-from relaytune.runs.live_test.live_experiment import LiveExperiment
-from relaytune.runs.live_test.output_test import begin_output_test
-from relaytune.runs.live_test.setpoint_test import begin_setpoint_test, check_in_automatic
+from relaytune.runs.law.proving import Proving, recalled
+from relaytune.runs.live_test.setpoint_test import check_in_automatic
+from relaytune.runs.live_test.stage import TestStage
 from relaytune.runs.preflight import check_block, check_operating_point, inspect
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings.loop_activity import LoopActivity, observe_loop
@@ -26,8 +27,8 @@ from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError, RefusalError, StaleError, StopRequest
 from relaytune.runs.wording import (
     as_abort,
-    coefficients_in_brief,
     interrupted,
+    proposed,
     true_cause,
     with_outcome,
     with_setpoint_left,
@@ -38,6 +39,7 @@ from relaytune.store.hold_state import TuningState
 from relaytune.store.restore_point import Ending
 from relaytune.store.run_entry import RunEntry, State, now
 from relaytune.support.tasks import start_unattended
+from relaytune.tuning.datatypes.block_law import BlockProof
 
 
 class Run:
@@ -132,36 +134,20 @@ class Run:
             check_in_automatic(self._io, found, self._io.loop.block.follows_master(found))
         await self.run_log.save()
         self._cleanup.callback(start_unattended(self._context.compute(warm_up)).cancel)
-        seen = await self._observe(found)
+        seen, proving = await self._observe(found, has_test_ahead=True)
         if not seen.follows_master and differing(seen.values, {"setpoint": found["setpoint"]}):
             raise operator_setpoint(number(seen.values, "setpoint"))
-        old = self._note_test(seen.values)
-        proposal, is_held = await self._test(seen)
+        self._note_test(seen.values)
+        is_held = await TestStage(self._hold, self._context, self.stop, seen, proving).carry_out(
+            self._cleanup
+        )
         if settings.apply == "confirm":
             await self._hold.hand_back()
             self.run_log.update(expires=now() + timedelta(seconds=settings.proposal_expiry))
-            return State.PROPOSED, f"Proposed {coefficients_in_brief(self.run_log.entry)}. Accept or abort."
+            return State.PROPOSED, proposed(self.run_log.entry)
         if not is_held:
             return await self._write_proposal()
-        return State.DONE, await try_out(
-            self._hold, self._context, self.stop, seen, old, proposal.coefficients
-        )
-
-    async def _test(self, seen: LoopActivity) -> tuple[Proposal, bool]:
-        """Returns an accepted proposal, and whether the run has had the loop in sight until now."""
-        entry = self.run_log.entry
-        assert entry.goal
-        begin = begin_setpoint_test if entry.test == "setpoint" else begin_output_test
-        driver = await begin(self._hold, seen, entry.goal)
-        test = LiveExperiment(self._hold, driver, self._context, self.stop, seen.values, entry.goal)
-        self._cleanup.callback(test.close)
-        proposal = await test.run()
-        await (driver.rest() if proposal else self._hold.hand_back())
-        proposal, is_held = proposal or await test.conclude(), proposal is not None
-        self.run_log.update(result=proposal.result, new=proposal.coefficients)
-        if not proposal.result.accepted:
-            raise RefusalError(proposal.result.reasons[0].code, proposal.result.reasons[0].message)
-        return proposal, is_held
+        return State.DONE, await try_out(self._hold, self._context, self.stop, seen, proving)
 
     async def _accept(self) -> tuple[State, str]:
         await self._begin("Accept")
@@ -175,9 +161,12 @@ class Run:
         check_server(entry, self._io.access)
         found = await inspect(self._io)
         check_operating_point(self._io, found)
-        seen = await self._observe(found)
+        seen, proving = await self._observe(found)
         check_fresh(self._io.loop, entry, seen.values, seen.follows_master)
-        return State.DONE, await try_out(self._hold, self._context, self.stop, seen, entry.old, entry.new)
+        assert entry.result
+        if entry.result.controller and (reason := refuted(proving.proof, entry.result.controller)):
+            raise RefusalError(reason.code, reason.message)
+        return State.DONE, await try_out(self._hold, self._context, self.stop, seen, proving)
 
     async def _undo(self, earlier: RunEntry) -> tuple[State, str]:
         self.run_log.update(test=earlier.test)
@@ -194,10 +183,9 @@ class Run:
         await self._hold.advance(Cue.KEEP)
         return State.DONE, ""
 
-    def _note_test(self, values: Values) -> Values:
-        old = self._note_found(values)
+    def _note_test(self, values: Values) -> None:
+        self._note_found(values)
         self.run_log.update(goal=self._io.loop.goal(values), limits=self._io.loop.limits)
-        return old
 
     def _note_found(self, values: Values) -> Values:
         loop = self._io.loop
@@ -212,12 +200,23 @@ class Run:
         )
         return old
 
-    async def _observe(self, found: Values) -> LoopActivity:
+    async def _observe(self, found: Values, has_test_ahead: bool = False) -> tuple[LoopActivity, Proving]:
         """What was found may have come from a cache, so it is checked again."""
-        seen = await observe_loop(self._io, self.stop, found)
+        history_io = self._context.history_io
+        proof = await history_io.call(recalled, history_io.history, self._io, found, self.run_log.entry.proof)
+        proving = Proving(self._io, proof, self._note_proof)
+        seen = await proving.observe(self.stop, found, may_wait=has_test_ahead)
         check_block(self._io, seen.values)
         check_operating_point(self._io, seen.values)
-        return seen
+        return seen, proving
+
+    def _note_proof(self, proof: BlockProof) -> None:
+        """A doubt that has been settled is no longer worth a note."""
+        result = self.run_log.entry.result
+        if result and result.controller and not proof.unconfirmed(result.controller):
+            notes = tuple(note for note in result.notes if note.code != ON_PROBATION)
+            result = result.model_copy(update={"notes": notes})
+        self.run_log.update(proof=proof, result=result)
 
 
 def _has_been_told(entry: RunEntry, ending: Ending | None) -> bool:

@@ -3,8 +3,11 @@
 import asyncio
 import contextlib
 from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 from relaytune.store.run_entry import State
+
+Answer = TypeVar("Answer")
 
 
 class AbortError(Exception):
@@ -58,6 +61,17 @@ class StopRequest:
             async with asyncio.timeout_at(time):
                 await self._event.wait()
         self.check()
+
+    async def await_work(self, work: asyncio.Future[Answer]) -> Answer:
+        """Cancels it if the run is stopped first."""
+        stopping: asyncio.Future[Any] = asyncio.ensure_future(self._event.wait())
+        try:
+            await asyncio.wait([work, stopping], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            stopping.cancel()
+            work.cancel()
+        self.check()
+        return work.result()
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ from relaytune.runs.states import AbortError, RefusalError
 from relaytune.store.history import StorageError
 from relaytune.store.hold_state import LoopState, TuningState
 from relaytune.store.run_entry import RunEntry
+from relaytune.tuning.datatypes.block_law import in_words
 
 NO_CONNECTION = "no_connection"
 STORAGE = "storage"
@@ -34,7 +35,21 @@ def written(entry: RunEntry, outcome: Outcome | None) -> str:
     brief = coefficients_in_brief(entry)
     if outcome and outcome.holds_other_set:
         return "Written, but someone has changed the tuning since. Theirs stands."
-    return f"Undone: back to {brief}." if entry.kind == "undo" else f"Tuned: {brief}."
+    return f"Undone: back to {brief}." if entry.kind == "undo" else f"Tuned: {brief}.{_doubt(entry)}"
+
+
+def proposed(entry: RunEntry, origin: str = "") -> str:
+    """What the probation can be expected to measure is left to the result's notes."""
+    present = entry.goal and entry.goal.present
+    is_deferred = entry.proof and present and entry.proof.leaves_to_probation(present)
+    doubt = "" if is_deferred else _doubt(entry)
+    return f"Proposed {coefficients_in_brief(entry)}.{origin} Accept or abort.{doubt}"
+
+
+def _doubt(entry: RunEntry) -> str:
+    new = entry.result and entry.result.controller
+    unconfirmed = entry.proof.unconfirmed(new) if entry.proof and new else []
+    return f" The block's {in_words(unconfirmed)} could not be measured." if unconfirmed else ""
 
 
 def true_cause(abort: AbortError, outcome: Outcome | None) -> AbortError:

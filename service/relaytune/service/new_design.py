@@ -14,7 +14,7 @@ from relaytune.runs.apply.stale_proposal import check_in_time, check_server
 from relaytune.runs.context import Compute
 from relaytune.runs.preflight import BAD_TAG
 from relaytune.runs.states import RefusalError, StaleError
-from relaytune.runs.wording import coefficients_in_brief
+from relaytune.runs.wording import proposed
 from relaytune.store.history import History
 from relaytune.store.run_entry import RunEntry, State
 from relaytune.tuning.datatypes.record import Record
@@ -61,6 +61,7 @@ def stored_test(history: History, loop: Loop, run: int | None) -> StoredTest:
         old=old,
         goal=test.goal.model_copy(update={"present": loop.block.controller(found)}),
         result=test.result,
+        proof=next((entry.proof for entry in runs if entry.proof), None),
     )
     check_in_time(draft)
     return StoredTest(draft, record)
@@ -89,7 +90,7 @@ async def proposal_from(
         raise RefusalError("does_not_fit", "The loop's block cannot hold that kind of controller.")
     changes = {"goal": subject.goal, "result": subject.result, "new": dict(subject.coefficients.new)}
     entry = test.draft.model_copy(update=changes)
-    return entry.model_copy(update={"message": f"Proposed {coefficients_in_brief(entry)}. Accept or abort."})
+    return entry.model_copy(update={"message": proposed(entry)})
 
 
 def check_derivative(loop: Loop, entry: RunEntry) -> None:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from relaytune.plc.values import TagValue
 from relaytune.support.value import Value
+from relaytune.tuning.datatypes.block_law import BlockProof
 from relaytune.tuning.datatypes.goal import Goal, Limits
 from relaytune.tuning.datatypes.result import Reason, Result
 
@@ -76,6 +77,7 @@ class RunEntry(Value):
     limits: Limits | None = None
     goal: Goal | None = None
     result: Result | None = None
+    proof: BlockProof | None = None  # of the block's law; earlier releases did not measure it
     old: dict[str, TagValue] = Field(default_factory=dict)
     new: dict[str, TagValue] = Field(default_factory=dict)
     applied: bool = False  # `new` was written and was not taken back by this run

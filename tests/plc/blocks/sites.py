@@ -19,6 +19,7 @@ class Site:
     codes: dict = field(default_factory=dict)
     has_direction: bool = True
     cascade: bool = False
+    signs: tuple = (1, -1)  # of the process gains that it can control
 
     def options(self, sign=1):
         direction = {} if self.has_direction else {"output_raises_pv": sign > 0}
@@ -48,6 +49,12 @@ SITES = [
     Site("emerson-deltav-series", "emerson-deltav", {"FORM.CV": 1}, _DELTAV | {"series": 1}, False, True),
     Site("yokogawa-centum", "", {}, {"manual": "MAN", "auto": "AUT", "cascade": "CAS"}, False, True),
     Site("honeywell-experion", codes=_EXPERION, cascade=True),
+    Site("iec-61131-pid"),
+    Site("siemens-pid-temp", signs=(1,)),
+    Site("rockwell-p-pide-independent", "rockwell-p-pide", cascade=True),
+    Site("rockwell-p-pide-dependent", "rockwell-p-pide", {"Cfg_Depend": True}, cascade=True),
+    Site("rockwell-ppid-independent", "rockwell-ppid", cascade=True),
+    Site("rockwell-ppid-dependent", "rockwell-ppid", {"Cfg_Dependent": True}, cascade=True),
 ]
 SITE = {site.profile: site for site in SITES}
 

@@ -39,8 +39,11 @@ def measured_response(loop, omega):
     return -(sine + 1j * cosine) / 0.1
 
 
-@each_site
-@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("site", "sign"),
+    [(site, sign) for site in SITES for sign in site.signs],
+    ids=lambda each: getattr(each, "profile", each),
+)
 def test_the_block_runs_the_controller_that_was_designed(site, sign):
     loop, block = simulate(site, sign), site.block(sign)
     values = held(block, loop)
@@ -51,7 +54,7 @@ def test_the_block_runs_the_controller_that_was_designed(site, sign):
     present = block.controller(values)
     assert (present.kp, present.ti, present.td) == pytest.approx((sign * 0.3, 9, 0), rel=1e-5)
 
-    tf = structure.filter_ratio * 0.5
+    tf = max(structure.filter_ratio * 0.5, structure.shortest_filter)
     design = Pid(kp=sign * 2, ti=1.5, td=0.5, tf=tf)
     if structure.series:
         design = ideal_from_series(sign * 2, 1.5, 0.5, tf)
@@ -116,6 +119,15 @@ def test_a_pulse_that_was_cut_short_does_not_block_the_way_back(profile):
         ("rockwell-pide-independent", "PVTracking", True, "setpoint_tracks = true"),
         ("rockwell-pide-dependent", "DependIndepend", False, "rockwell-pide-independent"),
         ("siemens-pid-compact", "ManualEnable", True, "ManualEnable"),
+        ("siemens-pid-temp", "Retain.CtrlParams.Heat.DeadZone", 0.5, "DeadZone"),
+        ("siemens-pid-temp", "Config.ActivateCooling", True, "ActivateCooling"),
+        ("rockwell-p-pide-independent", "Cfg_Depend", True, "rockwell-p-pide-dependent"),
+        ("rockwell-p-pide-dependent", "Cfg_ZCDB", 0.5, "Cfg_ZCDB"),
+        ("rockwell-ppid-dependent", "Cfg_Dependent", False, "rockwell-ppid-independent"),
+        ("rockwell-ppid-independent", "Cfg_UseESquared", True, "Cfg_UseESquared"),
+        ("rockwell-ppid-independent", "Sts_Prog", False, "no control"),
+        ("siemens-cont-c", "INT_HOLD", True, "INT_HOLD"),
+        ("siemens-cont-c", "I_ITL_ON", True, "I_ITL_ON"),
         ("siemens-cont-c", "I_SEL", False, "I_SEL"),
         ("emerson-deltav-series", "FORM.CV", 0, "emerson-deltav-standard"),
         ("honeywell-experion", "MODEATTR", 1, "PROGRAM"),
@@ -148,3 +160,25 @@ def test_a_forced_output_is_no_known_mode(profile, tag):
     loop[tag] = True
     loop.run(5 * SCAN)
     assert block.mode(held(block, loop)) is None
+
+
+def test_cont_c_is_known_to_raise_times_that_are_short_for_its_cycle():
+    site = SITE["siemens-cont-c"]
+    loop, block = Loop("X", site.simulated(process={"gain": 1, "lags": [5]}), scan=1.0), site.block()
+    for tag, value in {"TI": 200, "TD": 300, "TM_LAG": 60, "D_SEL": True}.items():
+        loop[tag] = value
+    values, law = held(block, loop), loop.block.law()
+    present, structure = block.controller(values), block.structure(values)
+    assert (present.ti, present.td, present.tf) == (law.kp / law.ki, law.kd / law.kp, law.tf) == (0.5, 1, 0.5)
+    assert (structure.ti_range[0], structure.td_range[0], structure.shortest_filter) == (0.5, 1, 0.5)
+
+
+@pytest.mark.parametrize("site", SITES, ids=lambda site: site.profile)
+def test_a_new_gain_bumps_just_the_blocks_that_are_said_to(site):
+    loop, block = simulate(site), site.block()
+    loop["Load"] = 30
+    loop.run(2)
+    values, before = held(block, loop), loop.block.output
+    write(block, loop, block.coefficients(block.controller(values).model_copy(update={"kp": 0.6}), values))
+    loop.run(2 * SCAN)
+    assert (abs(loop.block.output - before) > 1) == block.profile.bumps_on_new_gain

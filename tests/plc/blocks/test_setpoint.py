@@ -56,7 +56,7 @@ def test_the_block_acts_on_its_setpoint_as_the_profile_says(profile, tags):
 
     assert lasting == pytest.approx(2.0 * structure.setpoint_weight, abs=0.01)
     assert (first > lasting + 1.0) == (structure.derivative_weight > 0)
-    assert structure.setpoint_weight_writable == (profile == "siemens-pid-compact")
+    assert structure.setpoint_weight_writable == profile.startswith("siemens-pid-")
 
 
 @pytest.mark.parametrize("profile", sorted(UNSHOWN))

@@ -36,7 +36,7 @@ watch_periods = 1
 
 
 def sign(site):
-    return 1 if SITES.index(site) % 2 else -1
+    return 1 if SITES.index(site) % 2 or -1 not in site.signs else -1
 
 
 def simulated(site, noise):

@@ -82,3 +82,27 @@ async def test_a_path_finds_its_own_tag_after_the_nodes_are_numbered_anew(tmp_pa
                 await connection.close()
             assert sim.loops["A"]["Retain.CtrlParams.Gain"] == 0.5
     assert ids[0] != ids[1]
+
+
+@pytest.mark.parametrize("first", ["read", "describe"])
+@pytest.mark.parametrize(
+    "layout", [{}, {"nested": True, "folders": ["Area/1", "PLC.2"]}], ids=["flat", "deep"]
+)
+async def test_a_tag_that_a_server_knows_only_after_a_browse_is_found(tmp_path, layout, first):
+    nodes = [f"nsu=urn:example:plc;s={name}" for name in ("A.Tune.State", "B.SP", "B.Nothing", "C.PV")]
+    async with plant({"A": {}, "B": {}}, server={"lazy": True, **layout}) as sim:
+        connection = await Connection.open(PlcSettings(endpoint=sim.endpoint, security="none"), tmp_path)
+        try:
+            denied = await connection.read_attributes(
+                [ua.ReadValueId(connection.resolve(nodes[1]), ua.AttributeIds.Value)]
+            )
+            await getattr(connection, first)(nodes)
+            browse, connection._browser = connection._browser, None  # nothing is sought twice
+            readings, tags = await connection.read(nodes), await connection.describe(nodes)
+            refusals = await connection.write([(nodes[1], 51.0)])
+            connection._browser = browse
+        finally:
+            await connection.close()
+    assert denied[0].StatusCode.name == "BadNodeIdUnknown"
+    assert [each.value for each in readings] == [0, 50, None, None]
+    assert (tags[1].type, tags[2:], refusals) == ("Float", ["not on the server"] * 2, [None])

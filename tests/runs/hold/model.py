@@ -64,6 +64,7 @@ class World(NamedTuple):
     is_seen: bool = False
     is_manual_by_us: bool = False
     has_asked_blind: bool = False
+    has_jumped: bool = False  # the output, at the taking, as of the latest step
     is_mixing_excused: bool = False
     has_read_set: bool = False  # since its last write of coefficients
 
@@ -114,7 +115,7 @@ class Model:
         if not (world.safe or world.late or is_frozen):
             yield world._replace(safe=world.state)
         if world.writes:
-            (tag, value), rest = world.writes[0], world._replace(writes=world.writes[1:])
+            (tag, value), rest = world.writes[0], world._replace(writes=world.writes[1:], has_jumped=False)
             yield self._failed(world)
             yield self._failed(self._written(rest, tag, value))
             if not (world.late or world.safe):
@@ -127,10 +128,17 @@ class Model:
                 yield self._written(rest, tag, "limited") if value == "new" else None
         else:
             yield self._failed(world)
+            if question(world.state) is Question.IS_TAKEN and not (world.is_going_back or world.change):
+                yield self._jumped(world)
             if world.state.tuning is TuningState.ON_PROBATION:
                 yield self._stopped(world)
         if not world.trouble:
             yield from self._troubles(world)
+
+    def _jumped(self, world):
+        if self.setup.found == "manual" or world.trouble:
+            return None
+        return self._stopped(world, Sign.LOOP_JUMPED)._replace(has_jumped=True)
 
     def _troubles(self, world):
         yield world._replace(trouble="unreadable")
@@ -158,7 +166,7 @@ class Model:
     def _work(self, world):
         """The service's next step. None while it waits, or has finished."""
         if world.writes:
-            (tag, value), rest = world.writes[0], world._replace(writes=world.writes[1:])
+            (tag, value), rest = world.writes[0], world._replace(writes=world.writes[1:], has_jumped=False)
             if tag == "mode" and world.trouble == "mode refused":
                 return self._failed(world)
             return self._written(rest, tag, value)
@@ -307,7 +315,11 @@ class Model:
         is_flushed = DURABLE & set(state) - set(world.state)
         has_read_set = world.has_read_set and state.tuning in (TuningState.TORN, TuningState.REJECTED)
         return world._replace(
-            has_read_set=has_read_set, state=state, writes=writes, safe=None if is_flushed else world.safe
+            has_jumped=False,
+            has_read_set=has_read_set,
+            state=state,
+            writes=writes,
+            safe=None if is_flushed else world.safe,
         )
 
     def _writes_of(self, action, world):
@@ -389,7 +401,9 @@ class Model:
         )
 
     def _killed(self, world):
-        return world._replace(is_alive=False, writes=(), script=len(self.setup.script), safe=None)
+        return world._replace(
+            is_alive=False, has_jumped=False, writes=(), script=len(self.setup.script), safe=None
+        )
 
     def _failed(self, world):
         return self._on(world, Cue.FAILED) if world.is_going_back else self._stopped(world)

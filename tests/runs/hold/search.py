@@ -76,6 +76,8 @@ def _broken_now(setup, world):
         return "A loop that is in manual by our doing is in the journal."
     if world.is_manual_by_us and plc.output == "junk":
         return "The loop is taken without a bump."
+    if world.has_jumped and ("mode", "auto") not in world.writes:
+        return "A loop whose output jumps is given back at once."
     if world.has_asked_blind and any(tag == "mode" for tag, _ in world.writes):
         return "A request that was sent blind is not sent again."
     is_mixed = plc.gain != plc.reset or "limited" in plc.tuning

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from relaytune.commissioning.check.findings import MISCONFIGURED, NOT_READY, Findings
+from relaytune.commissioning.check.law import check_law
 from relaytune.commissioning.check.server import ServerCheck
 from relaytune.commissioning.check.signals import check_ranges, check_setpoint, check_steady_words
 from relaytune.commissioning.check.timing import check_timing
@@ -36,6 +37,7 @@ def check_loop(configured: Loop, servers: Mapping[str, ServerCheck]) -> Findings
             check_ranges(loop, tags, values, findings)
             check_setpoint(loop, values, traces, findings)
         _check_tuning(loop, values, findings)
+        check_law(loop, values, server.laws.get(loop.name), findings)
     if loop.settings.controller == "rst" and "commit" not in loop.tag_map.tags:
         findings.warnings.append(
             "There is no commit tag. A block that stages its coefficients, as the shipped one does, "

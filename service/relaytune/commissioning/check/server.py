@@ -1,5 +1,6 @@
 """Goes through each stage of the connection to one server, then looks at its state and its tags."""
 
+import asyncio
 import contextlib
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -11,6 +12,7 @@ from asyncua import ua
 from cryptography import x509
 
 from relaytune.commissioning.check.findings import MISCONFIGURED, NOT_READY, Findings
+from relaytune.commissioning.check.law import measure_laws
 from relaytune.commissioning.check.watch import Watch, Watched, round_trip, watch
 from relaytune.config.load import Config
 from relaytune.config.loops import Loop
@@ -22,9 +24,11 @@ from relaytune.plc.opcua.server_state import SERVER_STATE_NODES, why_unfit
 from relaytune.plc.tags import Reading, Tag
 from relaytune.plc.values import Values
 from relaytune.support.errors import RelaytuneError
+from relaytune.tuning.datatypes.block_law import MeasuredLaw
 
 _NOTICE = timedelta(days=30)
 _SERVER_TIME = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_CurrentTime))
+_SHARE_FOR_LAWS = 0.5  # of the time for watching: a measurement that begins late must end in time too
 _WRONG_CLOCK = 60.0  # s: some servers set their published time only now and then
 
 
@@ -36,6 +40,7 @@ class ServerCheck:
     readings: dict[str, Reading] = field(default_factory=dict)
     round_trip: float = 0.0
     watch: Watch = field(default_factory=Watch)
+    laws: dict[str, MeasuredLaw] = field(default_factory=dict)  # by loop
 
     def values(self, loop: Loop, roles: Sequence[str]) -> Values:
         """Of those roles that could be read."""
@@ -167,7 +172,13 @@ async def _watch_loops(
         return
     server.round_trip = await round_trip(connection, next(iter(watched.values())).nodes)
     server.findings.facts["round_trip"] = server.round_trip
-    server.watch = await watch(connection, watched, patience, show)
+    found = [
+        (loop, server.values(loop, [*loop.tag_map.control_roles, *loop.tag_map.hint_roles])) for loop in loops
+    ]
+    server.watch, server.laws = await asyncio.gather(
+        watch(connection, watched, patience, show),
+        measure_laws(connection, found, patience * _SHARE_FOR_LAWS),
+    )
     if left := len(watched) - len(server.watch.loops):
         server.findings.warnings.append(
             f"There was no time to watch the refresh of the slowest {left} of {len(watched)} loops. "

@@ -5,6 +5,7 @@ from typing import Any
 
 from relaytune.commissioning.check.findings import Findings, Report
 from relaytune.commissioning.wording import counted, shown
+from relaytune.tuning.datatypes.block_law import in_words
 
 
 def report_lines(report: Report) -> Iterator[str]:
@@ -63,6 +64,19 @@ def _loop_rows(facts: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "in ideal form", _listed(terms, dict.fromkeys(("ti", "td", "tf"), "s"))
     if (raises := facts.get("output_raises_pv")) is not None:
         yield "direction", f"set for a PV that {'rises' if raises else 'falls'} when the output rises"
+    if "coefficients" in facts:
+        yield "measured law", _law(facts.get("law"), facts.get("mode"))
+
+
+def _law(law: Mapping[str, Any] | None, mode: str | None) -> str:
+    if law is None:
+        return "not measured" + (", as the loop is in manual" if mode == "manual" else "")
+    verdicts = {
+        "confirmed": "as the profile says",
+        "contradicted": "NOT as the profile says",
+        "unconfirmed": "did not show",
+    }
+    return "; ".join(f"{in_words(law[kind])} {words}" for kind, words in verdicts.items() if law[kind])
 
 
 def _listed(values: Mapping[str, object], units: Mapping[str, str]) -> str:

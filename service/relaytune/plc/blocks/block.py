@@ -13,6 +13,7 @@ from relaytune.plc.blocks.profile import SIGNALS, WEIGHTS, Control, Mode, Profil
 from relaytune.plc.blocks.rst import RstLaw
 from relaytune.plc.values import Values
 from relaytune.support.errors import InputError
+from relaytune.tuning.block_law.gauge import LawGauge, first_interval
 from relaytune.tuning.datatypes.goal import BlockStructure
 from relaytune.tuning.datatypes.result import Reason
 from relaytune.tuning.linear.controllers import Controller
@@ -133,7 +134,8 @@ class Block:
         reasons = [
             Reason(code="block_not_ready", message=requirement.message)
             for requirement in self.profile.require.values()
-            if not holds(requirement.when, values)
+            if requirement.when.keys() <= values.keys()
+            and not holds(requirement.when, values)
             and not (requirement.for_fixed_setpoint and self._options.setpoint_tracks)
         ]
         if self.profile.control and self.control(values) is None:
@@ -144,6 +146,24 @@ class Block:
         except OutOfRange as error:
             reasons.append(error.reason)
         return reasons
+
+    def dead_band(self, values: Values) -> float:
+        band = values.get("dead_band")
+        return abs(band) if isinstance(band, int | float) else 0.0
+
+    def law_gauge(self, values: Values, scan: float, longest_lag: float) -> LawGauge:
+        """For the law that those values claim."""
+        weight = self.setpoint_weights(values).get("setpoint_weight", 1.0)
+        interval = first_interval(scan, self.structure(values).period)
+        return LawGauge(self.controller(values), weight, interval, longest_lag, self.dead_band(values))
+
+    def description(self, values: Values) -> str:
+        """The equation, and every setting in it. A period that the block reports may jitter."""
+        direction = self.profile.direction
+        roles = {*self._law.setting_roles, *(direction.positive if direction else ())} - {"period"}
+        settings = self._constants | {role: values[role] for role in roles}
+        equation = self.profile.equation.model_dump(exclude_defaults=True)
+        return repr((equation, sorted(settings.items()), self._action(values)))
 
     def structure(self, values: Values) -> BlockStructure:
         structure = self._law.structure(values)
@@ -178,13 +198,14 @@ class Block:
         return f"The block is under no control that its profile knows: {found}."
 
     def _action(self, values: Values) -> int:
-        direction = self.profile.direction
-        if direction is None:
-            return 1 if self.profile.equation.signed or self._output_raises_pv else -1
-        if holds(direction.positive, values):
-            return 1
+        direction, equation = self.profile.direction, self.profile.equation
+        if direction is None and not equation.signed:
+            return 1 if self._output_raises_pv else -1
+        sense = -1 if equation.reversed_error else 1
+        if direction is None or holds(direction.positive, values):
+            return sense
         if holds(direction.negative, values):
-            return -1
+            return -sense
         found = ", ".join(f"{role} = {values[role]!r}" for role in direction.positive)
         raise bad_setting(f"The block's direction is unknown: {found}. Check the tag and its codes.")
 

@@ -81,7 +81,18 @@ def _merged(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     for name, table in own.items():
         if isinstance(table, dict) and isinstance(base.get(name), dict):
             merged[name] = base[name] | table
-    for name in ("tags", "ranges", "mode", "require", "control", "weights", "scale", "offset", "mask"):
+    for name in (
+        "tags",
+        "ranges",
+        "shortest",
+        "mode",
+        "require",
+        "control",
+        "weights",
+        "scale",
+        "offset",
+        "mask",
+    ):
         if isinstance(merged.get(name), dict):
             merged[name] = {key: entry for key, entry in merged[name].items() if entry is not False}
     if merged.get("direction") is False:

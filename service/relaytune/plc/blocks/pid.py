@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from relaytune.plc.blocks.law import SECONDS, Coefficients, bad_setting, cannot_hold, number, period, sign
 from relaytune.plc.blocks.profile import OPTIONAL_COEFFICIENTS, OPTIONAL_SETTINGS, SPAN_ROLES, Profile
@@ -15,6 +15,7 @@ from relaytune.tuning.linear.controllers import Controller, Pid
 INTEGRAL_ONLY_TI = 1e-4
 # A design that sits on the end of a range may pass it by rounding.
 ROUNDING = 1e-6
+_LONGEST_TIME = 1e9  # s
 
 Known = Mapping[str, object]
 
@@ -26,6 +27,7 @@ class PidLaw:
         """`action` gives the sign of process gain that a positive gain in the block suits."""
         self._equation = equation = profile.equation
         self._ranges = profile.ranges
+        self._shortest = profile.shortest
         self._constants = constants
         self._action = action
         self._repeats = equation.integral_unit.startswith("repeats/")
@@ -55,6 +57,7 @@ class PidLaw:
             period=period(known, SECONDS[self._equation.period_unit]),
             filter_ratio=ratio,
             filter_time=time,
+            shortest_filter=self._at_least(known, "tf"),
             series=self._equation.form == "series",
             direction=sign(action * next(filter(None, gains), 0.0) if self._equation.signed else action),
             **self._ideal_ranges(known),
@@ -72,9 +75,12 @@ class PidLaw:
                 "The block's gain is negative. Make it positive, and set the direction instead."
             )
         gain *= self._action(values) * self._scale(known)
-        td = td if known.get("derivative_on", True) else 0.0
+        # Behind a switch of its own, even a derivative time of zero is raised.
+        td = max(td, self._at_least(known, "td")) if known.get("derivative_on", td > 0) else 0.0
+        ti = ti and max(ti, self._at_least(known, "ti"))
         has_tag = "tf" in self.coefficient_roles and td
         tf = number(known, "tf") * self._derivative_unit if has_tag else _lag(td, *self._filter(known))
+        tf = max(tf, self._at_least(known, "tf")) if td else tf
         if self._equation.form == "series":
             return ideal_from_series(gain, ti, td + tf if self._equation.filter_inside else td, tf)
         return Pid(kp=gain, ti=ti, td=td, tf=tf)
@@ -145,6 +151,10 @@ class PidLaw:
             )
         return (high - low) / (pv_high - pv_low)
 
+    def _at_least(self, known: Known, time: Literal["ti", "td", "tf"]) -> float:
+        """In seconds. The block raises a shorter time to this, though its tag reads as it was written."""
+        return self._shortest.get(time, 0.0) * (period(known, SECONDS[self._equation.period_unit]) or 0.0)
+
     def _filter(self, known: Known) -> tuple[float, float]:
         ratio, time = number(known, "filter_ratio"), number(known, "filter_time") * self._derivative_unit
         if "filter_divisor" in self.setting_roles:
@@ -184,6 +194,10 @@ class PidLaw:
         for role in self._ranges.keys() & conversions.keys():
             name, convert = conversions[role]
             ranges[name] = tuple(sorted(convert(max(end, 1e-12)) for end in self._ranges[role]))
+        for time in ("ti", "td"):
+            if least := self._at_least(known, time):
+                low, high = ranges.get(f"{time}_range", (0.0, _LONGEST_TIME))
+                ranges[f"{time}_range"] = max(low, least), high
         return ranges
 
 

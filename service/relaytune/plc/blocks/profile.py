@@ -32,6 +32,7 @@ class Requirement(Settings):
     message: str
     for_derivative: bool = False  # it does not apply to controller = "pi"
     for_fixed_setpoint: bool = False  # it does not apply with setpoint_tracks
+    optional: bool = False  # it does not apply where the server lacks its tags
 
 
 class Control(Settings):
@@ -105,6 +106,7 @@ class Equation(Settings):
     gain: Literal["gain", "band"] = "gain"
     filter_inside: bool = False  # a series block has 1 + Td s/(1 + tf s), not (1 + Td s)/(1 + tf s)
     signed: bool = False  # the sign of the gain sets the direction
+    reversed_error: bool = False  # it works on PV minus setpoint
     spans: bool = False  # the gain is in per cent of the output's span per per cent of the PV's
     integral_unit: Literal[TimeUnit, "repeats/s", "repeats/min"] = "s"
     derivative_unit: TimeUnit = "s"
@@ -116,6 +118,8 @@ class Equation(Settings):
             raise ValueError(
                 'the parallel form has gains: use gain = "gain", and "ms", "s" or "min" as units'
             )
+        if self.reversed_error and self.form == "rst":
+            raise ValueError('reversed_error does not go with form = "rst"')
         if self.filter_inside and self.form != "series":
             raise ValueError('filter_inside needs form = "series"')
         return self
@@ -134,11 +138,13 @@ class Profile(Conversions):
     source: str = ""
     unconfirmed: tuple[str, ...] = ()
     preload: bool = True  # manual_output can be written before the block is in manual
-    retunes_in_auto: bool = False  # it takes new coefficients in automatic, at once and without a bump
+    retunes_in_auto: bool = False  # it takes new coefficients in automatic, at once
+    bumps_on_new_gain: bool = False  # there, its output jumps by the change of the gain times the error
     equation: Equation
     tags: dict[str, str]
     constants: Constants = Constants()
     ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)  # magnitudes, in the block's units
+    shortest: dict[Literal["ti", "td", "tf"], PositiveFloat] = Field(default_factory=dict)  # in its periods
     direction: Direction | None = None
     mode: dict[Mode, ModeRule]
     require: dict[str, Requirement] = Field(default_factory=dict)
@@ -155,6 +161,8 @@ class Profile(Conversions):
             raise ValueError("give either [direction] or signed = true, not both")
         if missing := sorted({*self.needed_roles, *self.hint_roles, *self.stand_in_roles} - self.tags.keys()):
             raise ValueError(f"[tags] lacks {', '.join(missing)}")
+        if self.shortest and self.equation.form != "ideal":
+            raise ValueError('shortest needs form = "ideal"')
         for role, (low, high) in self.ranges.items():
             if role not in (*self.equation.roles, "tf") or not 0 <= low < high:
                 raise ValueError(f"ranges.{role} must name a coefficient and be [low, high], from 0 up")
@@ -168,7 +176,9 @@ class Profile(Conversions):
     def hint_roles(self) -> set[str]:
         """They tell more of the block, but a server need not have them."""
         weights = (role for rule in self.weights.values() for role in rule.roles)
-        return {*self.setpoint.remote, *self.setpoint.tracks, *weights}
+        optional = (role for each in self.require.values() if each.optional for role in each.when)
+        dead_band = self.tags.keys() & {"dead_band"}
+        return {*self.setpoint.remote, *self.setpoint.tracks, *weights, *optional, *dead_band}
 
     @property
     def stand_in_roles(self) -> set[str]:
@@ -183,7 +193,7 @@ class Profile(Conversions):
         return [
             *(rule.when for rule in rules),
             *(step for rule in rules for step in rule.request),
-            *(requirement.when for requirement in self.require.values()),
+            *(requirement.when for requirement in self.require.values() if not requirement.optional),
             *(control.when for control in self.control.values()),
             *((self.direction.positive, self.direction.negative) if self.direction else ()),
         ]

@@ -13,6 +13,7 @@ from relaytune.plc.opcua.browse_paths import BrowsePaths
 from relaytune.plc.opcua.browsing import Browser, Child
 from relaytune.plc.opcua.encoding import to_data_value, to_readings, to_tag
 from relaytune.plc.opcua.endpoint import explain
+from relaytune.plc.opcua.lazy_nodes import LazyNodes
 from relaytune.plc.opcua.security import advice, secure
 from relaytune.plc.opcua.server_settings import PlcSettings
 from relaytune.plc.tags import Reading, Tag
@@ -27,6 +28,7 @@ SESSION_TIMEOUT = (
     10.0  # short: PLCs have few sessions, and a late write can land as long as its session lives
 )
 _LARGEST_BATCH = 500
+_UNKNOWN = "BadNodeIdUnknown"
 _GOODBYE_TIME = 0.5
 _REQUEST_ONLY_FAULTS = {
     "BadUserAccessDenied",
@@ -48,6 +50,7 @@ class Connection:
         self.batch_limits = {"read": _LARGEST_BATCH, "write": _LARGEST_BATCH}
         self._browser = Browser(client)
         self._paths = BrowsePaths(self.browse)
+        self._lazy = LazyNodes(self.browse)
         self._value_ids: dict[str, ua.ReadValueId | str] = {}  # or why the node cannot be found
         self._tags: dict[str, Tag] = {}
 
@@ -120,7 +123,13 @@ class Connection:
         if new := [node for node in nodes if node not in self._value_ids]:
             await self.locate(new)
         ids = [self._value_ids[node] for node in nodes]
-        found = iter(await self._in_batches("read", partial(self._send_read, stamped), _sendable(ids)))
+        asked = _sendable(ids)
+        readings = await self._in_batches("read", partial(self._send_read, stamped), asked)
+        if await self._reveal(
+            [each for each, got in zip(asked, readings, strict=True) if got.problem == _UNKNOWN]
+        ):
+            return await self.read(nodes, stamped)
+        found = iter(readings)
         return [Reading(None, each) if isinstance(each, str) else next(found) for each in ids]
 
     async def read_attributes(self, asked: list[ua.ReadValueId]) -> list[ua.DataValue]:
@@ -132,7 +141,11 @@ class Connection:
         attributes = (ua.AttributeIds.DataType, ua.AttributeIds.UserAccessLevel, ua.AttributeIds.Value)
         ids = await self.locate(nodes)
         asked = [ua.ReadValueId(each, attribute) for each in _sendable(ids) for attribute in attributes]
-        found = iter(await self.read_attributes(asked))
+        answers = await self.read_attributes(asked)
+        statuses = zip(asked, (each.StatusCode for each in answers), strict=True)
+        if await self._reveal([each for each, status in statuses if status and status.name == _UNKNOWN]):
+            answers = await self.read_attributes(asked)
+        found = iter(answers)
         tags = [
             each if isinstance(each, str) else to_tag(next(found), next(found), next(found)) for each in ids
         ]
@@ -146,6 +159,12 @@ class Connection:
         prepared = [self._write_value(node, value) for node, value in items]
         statuses = iter(await self._in_batches("write", self._send_write, _sendable(prepared)))
         return [each if isinstance(each, str) else next(statuses) for each in prepared]
+
+    async def _reveal(self, unknown: Sequence[ua.ReadValueId]) -> bool:
+        """Whether asking again may help."""
+        if new := [each.NodeId for each in unknown if self._lazy.is_new(each.NodeId)]:
+            await self._lazy.reveal(new)
+        return bool(new)
 
     async def _learn_server(self) -> None:
         limits = {
@@ -161,7 +180,7 @@ class Connection:
     def _write_value(self, node: str, value: TagValue) -> ua.WriteValue | str:
         tag, target = self._tags.get(node), self._value_ids[node]
         if tag is None or isinstance(target, str):
-            return "BadNodeIdUnknown"
+            return _UNKNOWN
         try:
             data = to_data_value(tag, tag.hold(value))
         except ValueError as error:

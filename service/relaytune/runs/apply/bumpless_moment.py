@@ -8,13 +8,12 @@ import math
 import numpy as np
 
 from relaytune.plc.blocks.block import Mode
-from relaytune.plc.values import number, same
+from relaytune.plc.values import Values, number, same
 from relaytune.runs.hold.executor import Executor
 from relaytune.runs.readings.operator_priority import operator_mode, operator_setpoint
 from relaytune.runs.readings.setpoint import setpoint_role
 from relaytune.runs.scanner import Scanner
 from relaytune.runs.states import RefusalError, StopRequest
-from relaytune.store.run_entry import RunEntry
 from relaytune.support.clock import clock
 from relaytune.tuning.linear.controllers import Pid
 
@@ -26,7 +25,10 @@ _WAITING = "Waiting for the PV to come near its setpoint, to write without a bum
 async def await_bumpless_moment(hold: Executor, mode: Mode, stop: StopRequest) -> None:
     """Raises RefusalError if the jump could still pass max_step after the wait. An undo never waits."""
     io, run_log = hold.io, hold.run_log
-    if not (run_log.record and (gain_change := _gain_change(run_log.entry))):
+    goal, result = run_log.entry.goal, run_log.entry.result
+    if not (
+        run_log.record and goal and result and (gain_change := _gain_change(goal.present, result.controller))
+    ):
         return
     max_step, target = io.loop.settings.max_step, setpoint_role(io)
     deadline = clock() + _LONGEST_WAIT * float(np.ptp(run_log.record.time))
@@ -54,6 +56,18 @@ async def await_bumpless_moment(hold: Executor, mode: Mode, stop: StopRequest) -
             run_log.move(run_log.entry.state, _WAITING)
 
 
-def _gain_change(entry: RunEntry) -> float:
-    old, new = entry.goal and entry.goal.present, entry.result and entry.result.controller
+async def undo_would_bump(hold: Executor, values: Values, new: Values) -> bool:
+    """An undo cannot wait, so it goes through manual instead."""
+    block, entry = hold.io.loop.block, hold.run_log.entry
+    if entry.kind != "undo" or not block.profile.bumps_on_new_gain:
+        return False
+    if len(now := await hold.io.glance(["pv", "setpoint"])) < 2:
+        return True
+    jump = _gain_change(block.controller(values), block.controller({**values, **new}))
+    return (
+        jump * abs(number(now, "setpoint") - number(now, "pv")) > _SMALL_JUMP * hold.io.loop.settings.max_step
+    )
+
+
+def _gain_change(old: object, new: object) -> float:
     return abs(new.kp - old.kp) if isinstance(old, Pid) and isinstance(new, Pid) else 0.0

@@ -79,6 +79,12 @@ class Probation:
             self._run_log.advance(_FIRST_PERCENT + (99 - _FIRST_PERCENT) * min(elapsed / length, 1.0))
         return None
 
+    def reject(self, failure: AbortError, stop: StopRequest) -> None:
+        """For what the block's law has shown. The old tuning starts from where the output stood."""
+        if not (stop.cause or self._sight.point.retunes_in_auto):
+            self._sight.note(swung_about=self._sight.point.output)
+        stop.set(failure)
+
     async def _watch_early(self, stop: StopRequest) -> None:
         roles = ("pv", "output", "setpoint")
         while not stop.cause:

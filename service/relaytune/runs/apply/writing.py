@@ -1,11 +1,13 @@
 """Writes a tuning in the mode that suits the loop, and keeps a new one only after its probation."""
 
 from relaytune.plc.values import Values
-from relaytune.runs.apply.bumpless_moment import await_bumpless_moment
+from relaytune.runs.apply.bumpless_moment import await_bumpless_moment, undo_would_bump
+from relaytune.runs.apply.law_on_probation import LawOnProbation
 from relaytune.runs.apply.probation import Probation
 from relaytune.runs.context import Context
 from relaytune.runs.hold.executor import Executor
 from relaytune.runs.hold.machine import Cue
+from relaytune.runs.law.proving import Proving
 from relaytune.runs.readings.loop_activity import LoopActivity
 from relaytune.runs.states import StaleError, StopRequest
 from relaytune.runs.wording import coefficients_in_brief
@@ -23,7 +25,13 @@ async def write_tuning(
     await hold.run_log.save()  # the history knows both sets first, for an undo
     if hold.state.loop is LoopState.HELD:
         mode = "manual"
-    elif mode and mode != "manual" and io.takes_tuning_in_auto and should_stay:
+    elif (
+        mode
+        and mode != "manual"
+        and io.takes_tuning_in_auto
+        and should_stay
+        and not await undo_would_bump(hold, seen.values, new)
+    ):
         await await_bumpless_moment(hold, mode, stop)
     else:
         mode = "manual"
@@ -35,11 +43,11 @@ async def write_tuning(
 
 
 async def try_out(
-    hold: Executor, context: Context, stop: StopRequest, seen: LoopActivity, old: Values, new: Values
+    hold: Executor, context: Context, stop: StopRequest, seen: LoopActivity, proving: Proving
 ) -> str:
     """Returns once the new coefficients are kept, with a message if their probation ended early."""
     loop, run_log = hold.io.loop, hold.run_log
-    change = None
+    old, new, change = run_log.entry.old, run_log.entry.new, None
     if not loop.settings.watch_periods or loop.block.mode(seen.values) == "manual":
         await write_tuning(hold, stop, seen, old, new)
         if hold.sight.point.last_mode != loop.block.mode(seen.values):
@@ -50,10 +58,15 @@ async def try_out(
         )
     else:
         probation = Probation(hold, run_log.record, seen.values)
-        with probation.during_write(stop):
-            await write_tuning(hold, stop, seen, old, new)
-        run_log.move(State.WATCHING, f"Wrote {coefficients_in_brief(run_log.entry)}. Watching the loop.")
-        run_log.save_soon()
-        change = await probation.keep(context, stop)
+        law = LawOnProbation(hold, proving, seen.values, new)
+        with law.reading(lambda failure: probation.reject(failure, stop)):
+            with probation.during_write(stop):
+                await write_tuning(hold, stop, seen, old, new)
+            run_log.move(State.WATCHING, f"Wrote {coefficients_in_brief(run_log.entry)}. Watching the loop.")
+            run_log.save_soon()
+            change = await probation.keep(context, stop)
+        if not change:
+            law.conclude()
+            proving.note_tried()
     await hold.advance(Cue.KEEP)
     return f"Written. The watch ended early, as someone changed the {change}." if change else ""

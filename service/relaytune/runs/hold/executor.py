@@ -19,6 +19,7 @@ from relaytune.runs.readings.operator_priority import SetpointTakenError, TakenO
 from relaytune.runs.readings.outcome import Outcome
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
+from relaytune.runs.readings.taking import OutputJumpedError
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError, StopRequest
 from relaytune.store.database import StorageError
@@ -178,6 +179,8 @@ class Executor:
     def _signs_in(self, error: Exception) -> tuple[Sign, ...]:
         if isinstance(error, TakenOverError | SetpointTakenError):
             return (Sign.LOOP_FOREIGN if isinstance(error, TakenOverError) else Sign.SETPOINT_FOREIGN,)
+        if isinstance(error, OutputJumpedError):
+            return (Sign.LOOP_JUMPED,)
         # What a standby shows is no more of a read-back than a tag that cannot be read.
         is_blind = isinstance(error, AbortError) and self.io.access.link().unfit
         return (Sign.LOOP_UNREADABLE,) if is_blind or isinstance(error, UnconfirmedError) else ()

@@ -103,6 +103,7 @@ TRANSITIONS = tuple(
         ((L.ARMED,), _CUT_SHORT, (L.RELEASING,), (A.RELEASE,)),
         ((L.ASKED_MANUAL, T.OLD), (Sign.LOOP_OURS,), (L.HELD,)),
         ((L.ASKED_MANUAL, *_UNWANTED), (Sign.LOOP_OURS,), (L.OUTPUT_BACK,), (A.RETURN_OUTPUT,)),
+        ((L.ASKED_MANUAL,), (Sign.LOOP_JUMPED,), (L.ASKED_MODE,), (A.ASK_MODE,)),
         ((L.ASKED_MANUAL,), _CUT_SHORT, (L.UNSURE,)),
         ((L.HELD,), (Cue.MOVE,), (), (A.MOVE,)),
         # It is handed back: the output first, then the mode.

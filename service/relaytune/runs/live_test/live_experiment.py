@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections.abc import Callable
 
 from relaytune.plc.blocks.proposal import Proposal, propose
 from relaytune.plc.values import Values, number
@@ -17,7 +18,6 @@ from relaytune.tuning.datatypes.goal import Goal
 
 _FIRST_PERCENT, _LAST_PERCENT = 5, 80
 _LONGEST_WAIT = 2  # for a worker, while the test goes on: times the length of the test so far
-_POLL = 0.1
 
 
 class LiveExperiment:
@@ -31,6 +31,7 @@ class LiveExperiment:
         stop: StopRequest,
         found: Values,
         goal: Goal,
+        note_sample: Callable[[float, float, float, float], None],
     ) -> None:
         self._io = hold.io
         self._run_log = hold.run_log
@@ -39,6 +40,7 @@ class LiveExperiment:
         self._stop = stop
         self._found = found
         self._goal = goal
+        self._note_sample = note_sample
         self._assessing: asyncio.Future[Proposal] | None = None
         self._assessed = False
         self._start = clock()
@@ -75,6 +77,8 @@ class LiveExperiment:
             await driver.step(sample)
             setpoint = number(sample.values, "setpoint") if sample.values else math.nan
             self._context.plot(sample.time, sample.pv, driver.output, setpoint)
+            if not math.isnan(sample.pv + setpoint):
+                self._note_sample(sample.time, sample.pv, setpoint, driver.output)
             if failure := experiment.failure:
                 if failure.code == "timeout" and self._assessed:
                     break
@@ -103,7 +107,10 @@ class LiveExperiment:
 
     async def _collect(self) -> Proposal:
         assert self._assessing
-        while not self._assessing.done():
-            await self._stop.sleep_until(clock() + _POLL)
-        proposal, self._assessing, self._give_up_at = self._assessing.result(), None, math.inf
+        proposal = (
+            self._assessing.result()
+            if self._assessing.done()
+            else await self._stop.await_work(self._assessing)
+        )
+        self._assessing, self._give_up_at = None, math.inf
         return with_server_speed(proposal, self._io, self._driver.record())

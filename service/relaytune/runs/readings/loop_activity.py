@@ -1,6 +1,7 @@
 """How a loop moves in the moments before a run touches it."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,7 +55,9 @@ class _Signal:
         return min((later - earlier for earlier, later in itertools.pairwise(self.times[1:])), default=None)
 
 
-async def observe_loop(io: LoopIo, stop: StopRequest, found: Values) -> LoopActivity:
+async def observe_loop(
+    io: LoopIo, stop: StopRequest, found: Values, goes_on: Callable[[], bool] = lambda: False
+) -> LoopActivity:
     """Lasts a whole poll at least: a cache may still hide what the operator did just before the command."""
     settings, block, allowance = io.loop.settings, io.loop.block, io.allowance
     signals = {role: _Signal(number(found, role)) for role in ("output", "manual_output", "setpoint")}
@@ -78,6 +81,7 @@ async def observe_loop(io: LoopIo, stop: StopRequest, found: Values) -> LoopActi
             clock() - (start if driven else setpoint.times[-1]) > allowance.poll_time
             and (at_rest or len(output.values) >= (_FEW if calm else _MANY))
             and not io.stale(found)
+            and not goes_on()
         ):
             break
     if len(output.values) >= _FEW:

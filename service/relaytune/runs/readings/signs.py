@@ -7,6 +7,7 @@ class Sign(Enum):
     LOOP_OURS = "the loop is in manual at our output"
     LOOP_OLD = "the loop is as found"
     LOOP_UNDONE = "our request for manual did not last"
+    LOOP_JUMPED = "the output jumped as the loop was taken"
     LOOP_FOREIGN = "someone else has the loop"
     LOOP_UNREADABLE = "the loop cannot be read"
     LOOP_READABLE = "the loop can be read again"

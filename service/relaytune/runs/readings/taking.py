@@ -4,7 +4,8 @@ from relaytune.plc.values import Values, number
 from relaytune.runs.readings.operator_priority import operator_output
 from relaytune.runs.readings.sight import Sight, trip_in
 from relaytune.runs.readings.signs import Sign
-from relaytune.runs.readings.way_back import CALM_MOVE, WayBack
+from relaytune.runs.readings.tracking import note_leaving_manual
+from relaytune.runs.readings.way_back import CALM_MOVE, RESTLESS_MOVE, WayBack
 from relaytune.runs.states import AbortError
 from relaytune.support.clock import clock
 
@@ -13,6 +14,19 @@ _LARGEST_BUMP = 0.05
 # How far a sudden load may move the output of a calm controller while it is being taken. After an outage an
 # operator is likelier than a load, unless the request may have landed late.
 _LOADED_MOVE = 0.5
+_LARGEST_JUMP = 0.15  # of the real output as it is taken, beyond its own jitter
+_PRELOAD_PERIODS = 3  # of the block, through which a preload must hold: its program may set that input itself
+
+
+class OutputJumpedError(AbortError):
+    """The block does not put out its manual output, so the controller is the better keeper."""
+
+    def __init__(self, tag: str, stood: float, output: float, manual_tag: str) -> None:
+        super().__init__(
+            "output_jumped",
+            f"{tag} jumped from {stood:.4g} to {output:.4g} in manual. The block may scale {manual_tag}, or "
+            "take another input. Mend that before the next test.",
+        )
 
 
 class Taking:
@@ -43,7 +57,9 @@ class Taking:
 
         def is_known(values: Values) -> bool:
             """A cache may only echo the preload, over a far value that the PLC has kept."""
-            may_be_echo = was_far and io.unconfirmed(["manual_output"])
+            age = clock() - io.history("manual_output").asked_at
+            is_young = age < _PRELOAD_PERIODS * (io.block_period or io.loop.settings.scan)
+            may_be_echo = was_far and (is_young or io.unconfirmed(["manual_output"]))
             return io.mode(values) != point.mode or (is_bumpless(values) and not may_be_echo)
 
         if io.loop.block.preload and self._way_back.seen:
@@ -95,8 +111,9 @@ class Taking:
         history, start = io.history("manual_output"), clock()
         is_awaited = point.output_lags and point.mode != "manual" and point.swung_about is None
 
-        def is_final(_: Values) -> bool:
+        def is_final(values: Values) -> bool:
             """The controller's last output may have yet to show."""
+            self._check_for_jump(values)
             return not is_awaited or clock() - max([start, *history.changes]) > io.allowance.poll_time
 
         values = await io.watch_for(sight.roles, is_final)
@@ -120,6 +137,24 @@ class Taking:
         if values and sight.is_own(held := number(values, "manual_output")):
             self._note_stop(held)
 
+    def _check_for_jump(self, values: Values) -> None:
+        """A manual output that is not ours is an operator's, however soon it comes."""
+        sight, io, point, seen = self._sight, self._io, self._sight.point, self._way_back.seen
+        held = sight.output_in_manual(values)
+        if seen is None or point.mode == "manual" or held is None or "output" not in values:
+            return
+        output, max_step = number(values, "output"), io.loop.settings.max_step
+        allowed = _LARGEST_JUMP * max_step + RESTLESS_MOVE * (max(seen.outputs) - min(seen.outputs))
+        stops = (point.output,) if sight.output_stays_put else (point.output, held)
+        if (
+            sight.is_own(held)
+            and min(abs(output - each) for each in stops) > allowed
+            and not io.output_is_written
+        ):
+            sight.mode_asked_at = clock()
+            note_leaving_manual(sight)
+            raise OutputJumpedError(io.name("output"), point.output, output, io.name("manual_output"))
+
     def _note_stop(self, held: float) -> None:
         sight, point = self._sight, self._sight.point
         sight.note(outputs=(*sight.manual_output.possible, held))
@@ -133,7 +168,10 @@ class Taking:
 
     def _would_bump(self) -> AbortError:
         tag = self._io.name("manual_output")
-        return AbortError("output_ignored", f"The PLC ignored {tag}: manual would bump.")
+        return AbortError(
+            "output_ignored",
+            f"The PLC ignored {tag}: manual would bump. Its program may set that tag itself.",
+        )
 
     def _check_guard(self, values: Values) -> None:
         """One that trips before the loop is in manual restores nothing, and then guards nothing."""

@@ -13,7 +13,7 @@ from relaytune.support.clock import clock
 # Shares of max_step.
 CALM_MOVE = 0.075  # how far a calm controller may move its output by itself while it is being taken
 _LARGEST_JITTER = 0.5  # from its mean, of an output that the loop is taken at
-_RESTLESS_MOVE = 1.5  # times the range of its latest outputs, which any other may add to that
+RESTLESS_MOVE = 1.5  # times the range of its latest outputs, which any other may add to that
 
 
 class WayBack:
@@ -76,7 +76,7 @@ class WayBack:
         if seen is None or not low < min(seen.outputs) <= max(seen.outputs) < high:
             return ANY_DISTANCE
         swing = 0.0 if seen.calm else max(seen.outputs) - min(seen.outputs)
-        return CALM_MOVE * settings.max_step + _RESTLESS_MOVE * swing
+        return CALM_MOVE * settings.max_step + RESTLESS_MOVE * swing
 
     def _note_way_back(self, values: Values, stood: float | None) -> None:
         sight, io, mode = self._sight, self._io, self._io.mode(values)

@@ -1,14 +1,17 @@
 """From a model of the operators' moves to a proposal for the block as it is now."""
 
+import asyncio
 from datetime import timedelta
 
+from relaytune.plc.blocks.first_write import on_safe_side
 from relaytune.plc.blocks.proposal import Proposal, in_block
 from relaytune.plc.values import number
 from relaytune.runs.context import Compute
+from relaytune.runs.law.proving import Proving, recalled
 from relaytune.runs.preflight import inspect
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.states import RefusalError, StaleError
-from relaytune.runs.wording import coefficients_in_brief
+from relaytune.runs.states import RefusalError, StaleError, StopRequest
+from relaytune.runs.wording import proposed
 from relaytune.service.monitoring.move_fitting import designed_from_moves
 from relaytune.service.new_design import DISPROVING
 from relaytune.service.served_loop import ServedLoop
@@ -47,6 +50,9 @@ async def proposal_of(
         )
     record, result = await compute(designed_from_moves, store, loop.name, offer, interval, goal)
     proposal: Proposal = await compute(in_block, result, goal, loop.block, io.tags, found)
+    proving = Proving(io, await asyncio.to_thread(recalled, History(store.path.parent), io, found))
+    await proving.observe(StopRequest(io.allowance.hurry), found)
+    proposal = await compute(on_safe_side, proposal, record, goal, proving.proof, loop.block, io.tags, found)
     for reason in proposal.result.reasons:
         raise RefusalError(reason.code, reason.message)
     entry = RunEntry(
@@ -64,8 +70,9 @@ async def proposal_of(
         limits=loop.limits,
         goal=goal,
         result=proposal.result,
+        proof=proving.proof,
         old={role: found[role] for role in loop.block.coefficient_roles},
         new=proposal.coefficients,
     )
-    message = f"Proposed {coefficients_in_brief(entry)}. It comes from operators' moves. Accept or abort."
+    message = proposed(entry, " It comes from operators' moves.")
     return entry.model_copy(update={"message": message}), record

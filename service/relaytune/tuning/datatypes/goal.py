@@ -103,6 +103,7 @@ class BlockStructure(Value):
     period: PositiveFloat | None = None  # its execution period; None takes the record's scan
     filter_ratio: float = 0.1  # tf = filter_ratio td + filter_time; both zero means no filter
     filter_time: float = 0.0
+    shortest_filter: float = 0.0  # s: the block raises a shorter tf to this
     series: bool = False  # (1 + 1/(Ti s)) (1 + Td s)/(1 + tf s): real zeros, and the ratio is on that Td
     kp_range: tuple[float, float] | None = None
     ti_range: tuple[float, float] | None = None

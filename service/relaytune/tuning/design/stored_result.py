@@ -8,12 +8,21 @@ _REASONS = {
     *("no_design", "not_robust", "uncertain_model", "too_noisy", "beyond_data"),
     *("overshoots", "closed_loop_time", "band_too_narrow", "block_range", "does_not_fit"),
     *("rst_too_long", "rst_period", "rst_unstable", "rst_precision"),
+    *("block_unconfirmed", "block_mismatch"),
 }
 _CHECKS = {
     *("peak", "worst_peak", "sampled_peak", "noise_gain", "crossover"),
     *("overshoot", "timing_error", "inflow_held", "terms", "h_error", "stable_alone", "real_error"),
 }
-_NOTES = {"noisy_output", "no_derivative", "assumed_range", "averaging", "pid_is_better"}
+_NOTES = {
+    "noisy_output",
+    "no_derivative",
+    "assumed_range",
+    "averaging",
+    "pid_is_better",
+    "block_unconfirmed",
+    "measured_on_probation",
+}
 
 
 def without_design(result: Result, goal: Goal) -> Result | None:
