@@ -185,6 +185,14 @@ def test_a_sign_that_cannot_be_measured_is_not_reversed_in_automatic(site):
     assert (run(rig).code, len(rig.seen.sets_in_control)) == ("wrong_direction", 1)
 
 
+@pytest.mark.parametrize(("profile", "tag"), [("rockwell-pid-independent", "KP"), ("generic", "Ti")])
+def test_a_term_that_is_off_is_left_to_the_probation(site, profile, tag):
+    keys, plant = keys_and_plant(SITE[profile])
+    rig = site({}, keys, **plant | {"tags": plant["tags"] | {tag: 0.0}, "ti": 4})
+    assert run(rig).state is State.DONE
+    assert 1.4 < peak(rig) < 1.75
+
+
 def test_a_block_that_has_yet_to_take_up_its_tags_is_judged_after_manual(site):
     keys, plant = keys_and_plant(SITE["codesys-pid"])
     rig = site({}, keys, **plant)

@@ -66,7 +66,7 @@ def test_noise_alone_confirms_a_block_whose_every_scan_is_read(block, tuning):
 def test_a_wrong_claim_is_contradicted_by_its_factor(key, size, power):
     factor = size**power
     wrong = {key: getattr(PID, key) / factor} | ({"tf": PID.tf / factor} if key == "td" else {})
-    law = measured(loop_on(PID), PID.model_copy(update=wrong), seconds=4, swing=size < 2)
+    law = measured(loop_on(PID), PID.model_copy(update=wrong), seconds=4)
     term = {"kp": "gain", "ti": "integral", "td": "derivative"}[key]
     assert law.contradicted
     assert term in law.doubted

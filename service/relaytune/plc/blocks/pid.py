@@ -9,10 +9,8 @@ from relaytune.plc.blocks.profile import OPTIONAL_COEFFICIENTS, OPTIONAL_SETTING
 from relaytune.plc.blocks.series import ideal_from_series, series_from_ideal
 from relaytune.plc.values import Values
 from relaytune.tuning.datatypes.goal import BlockStructure
-from relaytune.tuning.linear.controllers import Controller, Pid
+from relaytune.tuning.linear.controllers import INTEGRAL_ONLY_TI, Controller, Pid
 
-# The ideal form cannot state a pure integrator. With this ti it is one at any frequency that matters.
-INTEGRAL_ONLY_TI = 1e-4
 # A design that sits on the end of a range may pass it by rounding.
 ROUNDING = 1e-6
 _LONGEST_TIME = 1e9  # s

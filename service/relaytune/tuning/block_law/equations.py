@@ -54,6 +54,7 @@ class Views:
 
     lags: Floats  # in cycles
     filters: Floats  # s
+    starts_anywhere: bool = False  # the filters' first states are fitted too
 
     def of(self, cycles: Cycles, signal: Floats, earlier: float = 0.0) -> Floats:
         if not np.ptp(signal):
@@ -88,7 +89,9 @@ def pid_equation(pid: Pid, habits: Habits, cycles: Cycles, views: Views, filters
     rate = period / pid.ti if pid.ti else 0.0
     terms: dict[Term, Floats] = {"gain": pid.kp * _moves(habits.setpoint_weight * setpoint - pv)}
     slack = [rate / period]
-    free = [np.ones(places.size), (views.filters / (views.filters + period))[:, None, None] ** places]
+    free = [np.ones(places.size)]
+    if views.starts_anywhere:
+        free.append((views.filters / (views.filters + period))[:, None, None] ** places)
     if pid.ti:
         error = (
             views.mean_error(cycles)[:, None]

@@ -74,7 +74,7 @@ class LawGauge:
                 self.look()
         while len(reads) > 1 and reads[1][0] < min(time, self.since) - self._longest_lag:
             del reads[0]
-        if time >= self.since and (len(reads) >= _READS_KEPT or self._slow_changes > 1):
+        if time - self.since > _READS_KEPT * self.interval or self._slow_changes > 1:
             self._thin()
 
     def slow_down(self, interval: float) -> None:
@@ -96,10 +96,13 @@ class LawGauge:
         self._next_look = self.changes + math.ceil(_NEXT_LOOK * kept)
         pv = pv - np.clip(pv - setpoint, -self._dead_band, self._dead_band)
         reads = Reads(time, pv, setpoint, output, self.since)
-        with np.errstate(all="ignore"):
-            law = measure_law(
-                reads, self.claim, self._setpoint_weight, self._longest_lag, self.setpoint_has_moved
-            )
+        try:
+            with np.errstate(all="ignore"):
+                law = measure_law(
+                    reads, self.claim, self._setpoint_weight, self._longest_lag, self.setpoint_has_moved
+                )
+        except (ArithmeticError, ValueError):  # signals or a claim so wild that a matrix is not finite
+            return
         if law.contradicted:
             self.law = _sharper(self.law, law) if self.law.contradicted else law
         elif not self.law.contradicted:

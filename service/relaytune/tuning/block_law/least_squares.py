@@ -51,12 +51,12 @@ def fit_in_band(equation: Equation, sound: NDArray[np.bool_], band: Band) -> Fit
         best,
         total,
         pace,
-        min(2.0 * _turns(errors[best]), 3 * large, moves.size),
-        _turns(varying) + 1,
+        min(2.0 * turns(errors[best]), 3 * large, moves.size),
+        turns(varying) + 1,
     )
 
 
-def _turns(signal: Floats) -> int:
+def turns(signal: Floats) -> int:
     return int(np.count_nonzero(np.diff(np.sign(signal[signal != 0]))))
 
 

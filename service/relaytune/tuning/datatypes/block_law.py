@@ -1,5 +1,6 @@
 """How a block's measured law compares with the one that its tags and its profile claim."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
@@ -7,7 +8,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import Field
 
 from relaytune.support.value import Value
-from relaytune.tuning.linear.controllers import Controller, Pid
+from relaytune.tuning.linear.controllers import INTEGRAL_ONLY_TI, Controller, Pid
 
 Term = Literal["gain", "integral", "derivative", "filter"]
 
@@ -81,10 +82,15 @@ class MeasuredLaw:
     @property
     def ceilings(self) -> dict[Term, float]:
         """The most that each term's factor can be, where that rules a wrong unit out, or points to one."""
+        rough = [
+            term
+            for term, each in self.factors.items()
+            if term != "derivative" and max(-each.low, each.high) < ROUGHLY_RIGHT
+        ]
         return {
             term: each.high
             for term, each in self.factors.items()
-            if max(-each.low, each.high) < ROUGHLY_RIGHT or (each.low > _TOLERATED[term] and term != "filter")
+            if term != "filter" and term in (*rough, *self.doubted)
         }
 
 
@@ -93,7 +99,7 @@ def acting_terms(controller: Controller) -> frozenset[Term]:
     acts: dict[Term, bool] = {"gain": True, "integral": True}
     if isinstance(controller, Pid):
         acts = {
-            "gain": True,
+            "gain": not math.isclose(controller.ti or 0.0, INTEGRAL_ONLY_TI),
             "integral": bool(controller.ti),
             "derivative": controller.td > _NEGLIGIBLE * controller.tf,
         }
@@ -133,7 +139,16 @@ class BlockProof(Value):
 
     def leaves_to_probation(self, present: Controller) -> bool:
         """Where the present gain and integral action have shown, the probation will show the rest."""
-        return self.has_probation and set(self.unconfirmed(present)) <= {"derivative"}
+        return (
+            self.has_probation
+            and set(self.unconfirmed(present)) <= {"derivative"}
+            and not self.doubts_derivative
+        )
+
+    @property
+    def doubts_derivative(self) -> bool:
+        """Signals that do not show the gain say little of the derivative."""
+        return "derivative" in self.ceilings and "gain" in self.confirmed
 
 
 def in_words(terms: Sequence[Term]) -> str:

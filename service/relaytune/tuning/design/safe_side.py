@@ -2,7 +2,7 @@
 
 import math
 
-from relaytune.tuning.datatypes.block_law import ROUGHLY_RIGHT, BlockProof, Term
+from relaytune.tuning.datatypes.block_law import ROUGHLY_RIGHT, BlockProof, Term, acting_terms
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.linear.controllers import Pid
 from relaytune.tuning.linear.frequency_response import peak
@@ -17,8 +17,8 @@ _OTHER_UNIT = 8.0  # an integral time that changes by more than this may be in a
 
 def may_use_derivative(design: Pid, present: Pid, proof: BlockProof) -> bool:
     """One in the wrong unit is unstable at once. So it needs a probation, and times that look right."""
-    if "derivative" in proof.confirmed:
-        return True
+    if "derivative" in proof.confirmed or proof.doubts_derivative:
+        return not proof.doubts_derivative
     return proof.has_probation and ("integral" in proof.confirmed or _has_like_times(design, present))
 
 
@@ -40,7 +40,12 @@ def held_back(design: Pid, model: Model, goal: Goal, proof: BlockProof) -> list[
     if unconfirmed and not proof.tried:
         share = next(filter(bears_more, _SHARES), _SHARES[-1])
     step = LARGEST_STEP if _has_like_times(design, present) else STRONGER
-    share = min(share, _allowed("gain", proof, LARGEST_STEP * abs(present.kp / design.kp)))
+    share = min(
+        share,
+        _allowed(
+            "gain", proof, LARGEST_STEP * abs(present.kp / design.kp) * ("gain" in acting_terms(present))
+        ),
+    )
     in_force = abs(present.kp / design.kp) * design.ti / present.ti if present.ti else 0.0
     ti = design.ti * max(share / _allowed("integral", proof, step * in_force), 1.0)
     return [design.model_copy(update={"kp": share * design.kp, "ti": each}) for each in (ti, ti / share)]

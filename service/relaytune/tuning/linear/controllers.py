@@ -4,6 +4,9 @@ import numpy as np
 
 from relaytune.support.value import Complexes, Floats, Value
 
+# The ideal form cannot state a pure integrator. With this ti it is one at any frequency that matters.
+INTEGRAL_ONLY_TI = 1e-4
+
 
 class Pid(Value):
     """kp (1 + 1/(ti s) + td s/(1 + tf s)) on setpoint minus PV. kp has the sign of the process gain.
