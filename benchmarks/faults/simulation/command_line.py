@@ -3,17 +3,22 @@
 import argparse
 import sys
 import time
-from collections.abc import Iterable, Sequence
+import tomllib
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
 
 from benchmarks.faults.kinds import BY_NAME
 from benchmarks.faults.no_restore import cut_restore_out
 from benchmarks.faults.simulation.dealer import Choice, Dealer, replay
+from benchmarks.faults.simulation.pinned import pin, replay_pinned
 from benchmarks.faults.simulation.plans import PARTS
 from benchmarks.faults.simulation.play import Outcome
 from benchmarks.faults.simulation.report import in_one_line, summary
 from benchmarks.faults.simulation.scenarios import COMMANDS, SCENARIOS
 
 _SHOWN_EVERY = 1000  # faults
+_Made = TypeVar("_Made")
 
 
 def _arguments() -> argparse.Namespace:
@@ -23,6 +28,12 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--processes", type=int, default=2)
     parser.add_argument(
         "--replay", nargs="+", metavar="ID", help="make these trials again, with their timelines"
+    )
+    parser.add_argument(
+        "--pin", nargs="+", metavar="ID", help="print these trials as TOML that outlives the ids"
+    )
+    parser.add_argument(
+        "--pinned", type=Path, metavar="FILE", help="--replay takes its trials from that TOML"
     )
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     for option, meaning in (
@@ -42,14 +53,28 @@ def main() -> int:
     arguments = _arguments()
     if arguments.no_restore:
         cut_restore_out()
-    return max(map(_replay, arguments.replay)) if arguments.replay else _simulate(arguments)
+    if arguments.pin:
+        print(*(_of_trial(pin, trial) for trial in arguments.pin), sep="\n")
+        return 0
+    if arguments.replay and arguments.pinned:
+        tables = tomllib.loads(arguments.pinned.read_text())
+        return max(
+            _show(_of_trial(lambda each: replay_pinned(each, tables[each]), trial))
+            for trial in arguments.replay
+        )
+    if arguments.replay:
+        return max(_show(_of_trial(replay, trial)) for trial in arguments.replay)
+    return _simulate(arguments)
 
 
-def _replay(trial: str) -> int:
+def _of_trial(function: Callable[[str], _Made], trial: str) -> _Made:
     try:
-        outcome = replay(trial)
-    except ValueError:
+        return function(trial)
+    except (KeyError, ValueError):
         sys.exit(f"There is no trial {trial}. An id is a seed, a scenario and a number, such as 1-20-3.")
+
+
+def _show(outcome: Outcome) -> int:
     excused = [f"Excused: {name}" for name in outcome.excused]
     broken = [f"Broken: {rule}: {evidence}" for rule, evidence in outcome.violations]
     print(*outcome.timeline, in_one_line(outcome), *excused, *broken, sep="\n")

@@ -90,7 +90,7 @@ def replay(trial: str) -> Outcome:
     seed, number, *numbers = map(int, trial.split("-"))
     if number >= len(SCENARIOS) or len(numbers) > 1:
         raise ValueError(trial)
-    leading, planner = _survey(SCENARIOS[number], seed)
+    leading, planner = survey(SCENARIOS[number], seed)
     plans = [plan for each in numbers if (plan := planner.plan(each))]
     if len(plans) < len(numbers):
         raise ValueError(trial)
@@ -99,7 +99,7 @@ def replay(trial: str) -> Outcome:
     return play.outcomes[0] if plans else own
 
 
-def _survey(scenario: Scenario, seed: int) -> tuple[Blow | None, Planner]:
+def survey(scenario: Scenario, seed: int) -> tuple[Blow | None, Planner]:
     play = Play(scenario, seed)
     play.run()
     if leading := lead_in(scenario, seed, play.steps):
@@ -115,7 +115,7 @@ def _play_shares(job: tuple[Choice, Sequence[Share]]) -> list[Played]:
 
 def _play_share(choice: Choice, share: Share) -> Played:
     scenario = SCENARIOS[share.scenario]
-    leading, planner = _survey(scenario, choice.seed)
+    leading, planner = survey(scenario, choice.seed)
     plans, expected, next_trial = [], 0.0, None
     for number, plan in _wanted_plans(planner, choice, share.first_trial):
         if expected >= share.faults:

@@ -55,7 +55,7 @@ def bounds_in(problem: Problem, band: Band, steps: Steps) -> Bounds | None:
     if free < _FEWEST_FREE or not misfit < _UNEXPLAINED * fit.total:
         return None
     chance = max(_HIDDEN_ERROR, _DEVIATIONS**2 / free) * misfit
-    unseen = max(least - rounding, _UNDER_ROUNDING * rounding) / _LEFT_AS_MISFIT**2
+    unseen = float(max(least - rounding, _UNDER_ROUNDING * rounding)) / _LEFT_AS_MISFIT**2
     unseen = min(unseen, _misfit_of_true_claim(problem, band, steps) + _DISTORTION**2 * fit.total)
     # The misfit of few moves says little of their errors. Nor does a loose fit to a few swings.
     telling = min(free, 2 * fit.swings) if misfit > _LOOSE**2 * fit.total else free
@@ -115,7 +115,7 @@ def _telling_moves(problem: Problem, steps: Steps) -> int:
 
 
 def _misfit_of_true_claim(problem: Problem, band: Band, steps: Steps) -> float:
-    """The block may have seen other noise than the reads, a finer PV, and a setpoint shaped in its own way."""
+    """The block may have seen other noise than the reads, a finer PV, and a setpoint that it shapes."""
     cycles, response = problem.cycles, in_band(problem.equation.noise_response, band)
     roughness = float(np.sum(np.diff(problem.pv, 2)[problem.sound[2:]] ** 2)) / 6
     of_noise = 4 * roughness * float(response @ response)
