@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -36,79 +37,31 @@ def test_a_replay_is_exact():
     assert all(kind in first.stdout for kind in ("write ", "mode ", "journal ", "FAULT ", "log "))
 
 
-# Each with one of its faults, to show that the id still means the same trial.
-RARE_CASES = {
-    "the mode": {
-        "31-33-5": "link stalls in relay",  # a late mode flips in the cache
-        "34-319-16": "mode's read-back loses its quality",  # the guard hands back unseen
-        "42-238-21": "mode's read-back loses its quality",  # a controller that runs unseen is no operator
-        "43-366-76": "operator sets the output",  # which a late request for manual would not have done
-        "44-543-20": "short pause",  # a tuning that is being rolled back moves the output far meanwhile
-        "56-601-8": "link stalls briefly",  # a cache still shows the output from before the preload
-        "59-133-16": "cache freezes",  # it hides both the controller's moves and the change to manual
-        "60-605-29": "connection drops",  # the guard's hand-back is taken for our own late request
-        "64-57-531": "write refused for long",  # a request that a cache hides cannot be taken back
-        "64-341-671": "operator changes the mode",  # from cascade, in a block that has no such mode
-        "65-626-21": "power fails",  # while a write is held back, which outlives the restart
-        "75-416-26": "move clamped",  # as it is put back, which disarms the guard as an operator would
-        "35-55-21": "operator steps in",  # far from where a restless controller could have stopped
-    },
-    "the output": {
-        "34-542-14": "write lands after the restore",  # a late output lands in a rollback
-        "34-604-24": "power fails in watching",  # a guard left a far manual output
-        "34-600-16": "operator moves the setpoint",  # a cache hides the first preload
-        "35-403-25": "write refused for long",  # a cache hides the last move in manual
-        "43-343-116": "write lands after the restore",  # the controller moves an operator's output meanwhile
-        "44-55-1": "operator sets the output",  # a restart knows that no cache holds the output back
-        "59-554-19": "write refused for long",  # the second preload, after the output has moved on
-        "60-112-36": "load drives the PV",  # its move of the output is no spike of noise
-        "61-494-17": "write lands after the restore",  # over the output that was written back
-        "76-62-1": "long pause",  # before a move, and the guard puts the output back meanwhile
-        "41-344-26": "operator steps in",  # just after a rollback has taken a loop that swings
-    },
-    "the coefficients": {
-        "35-447-17": "link stalls in undo",  # a stalled mode lands before the old set
-        "35-392-21": "cache freezes in writing",  # a frozen cache hides a commit
-        "43-484-181": "engineer changes the tuning",  # while a write of ours shows no trace
-        "53-460-6": "short pause",  # it cuts the record of a setpoint test in two
-        "54-173-7": "short pause",  # and the pieces cannot be joined
-        "62-573-5": "short pause",  # between a sample and its move, which the record then dates wrongly
-        "67-306-16": "coefficient slow to land",  # one piece of an undo lands after the rollback
-        "58-322-78": "time runs out",  # the fit takes the process before its change for a moving start
-        "68-122-8": "time runs out",  # the same in a setpoint test
-        "70-597-1": "operator changes the mode",  # a block that reads only in manual misses the old set
-        "49-304-68": "PV frozen",  # in the last moments of a test
-        "58-339-78": "valve sticks",  # the record passes for a level that can only fall
-        "57-617-26": "short pause",  # a filter's time lands after the other coefficients
-        "74-556-18": "engineer changes the tuning",  # just before Accept, behind a cache
-        "42-528-1": "engineer changes the tuning",  # as a rollback takes the loop
-        "42-658-21": "server restarts",  # an echo hides that the PLC has limited a value which it held before
-    },
-    "the setpoint": {
-        "35-86-15": "power fails in restoring",  # a tracked setpoint outlasts the power
-        "35-215-27": "link down for seconds",  # it cannot be read at the end
-        "35-214-26": "write refused for long",  # the guard's trip shows before its change of mode
-        "42-79-41": "PV substituted",  # it follows a PV that cannot be read
-        "49-208-58": "cache freezes",  # the request that worked is not the last one
-        "63-85-1": "cache freezes",  # between the target mode and the actual one
-        "64-287-21": "cache freezes",  # it hides where the PV is as the loop is handed back
-        "66-210-31": "PLC restarts",  # a rollback finds it where it has tracked to, and must say so
-        "72-292-6": "cache freezes",  # and a rollback comes between the hand-back and its showing
-        "55-84-31": "operator moves the setpoint",  # just after it was put back
-        "74-668-23": "operating point moves",  # while the gateway still holds the test's last write
-        "35-81-1": "write lands after the restore",  # it tracks before the late mode shows
-    },
-}
+RARE_FILE = Path(__file__).with_name("rare_cases.toml")
+RARE_CASES = tomllib.loads(RARE_FILE.read_text())
 
 
-@pytest.mark.parametrize("trials", RARE_CASES.values(), ids=RARE_CASES)
-def test_a_rare_case_breaks_no_rule(trials):
-    ran = simulate("--replay", *trials)
+@pytest.mark.parametrize("share", range(4))
+def test_a_rare_case_breaks_no_rule(share):
+    trials = list(RARE_CASES)[share::4]
 
-    for trial, fault in trials.items():
+    ran = simulate("--pinned", RARE_FILE, "--replay", *trials)
+
+    assert ran.returncode == 0, ran.stderr or [each for each in ran.stdout.splitlines() if "Broken" in each]
+    for trial in trials:
         verdict = next(line for line in ran.stdout.splitlines() if line.startswith(trial))
-        assert fault in verdict
-        assert verdict.endswith("no rule broken")
+        assert RARE_CASES[trial]["first"]["fault"] in verdict
+
+
+def test_a_pinned_trial_is_the_trial_of_its_id(tmp_path):
+    pinned = tmp_path / "pinned.toml"
+    pinned.write_text(simulate("--pin", "1-6-1").stdout)
+
+    by_id, by_pin = (simulate(*source, "--replay", "1-6-1") for source in ((), ("--pinned", pinned)))
+
+    assert "lead_in" in pinned.read_text()
+    assert "FAULT" in by_id.stdout
+    assert by_pin.stdout == by_id.stdout
 
 
 def test_without_the_restore_rules_are_broken_and_the_id_replays_that():

@@ -1,6 +1,7 @@
 """Trials that outlive a change of the code. An id counts steps and draws from a list, and both change."""
 
 import json
+import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -35,7 +36,6 @@ def pin(trial: str) -> str:
 
 
 def replay_pinned(trial: str, table: Mapping[str, Any]) -> Outcome:
-    """Raises ValueError if the run no longer has a step of the pinned sort."""
     seed = int(trial.partition("-")[0])
     scenario = next(
         each for each in SCENARIOS if (each.loop, each.command.name) == (table["loop"], table["command"])
@@ -79,7 +79,7 @@ def _found(placed: Mapping[str, Any], steps: Sequence[Step]) -> Blow:
     places = enumerate(_places(steps), start=1)
     alike = [number for number, (sort, count) in places if sort == placed["at"] and count <= placed["count"]]
     if not alike:
-        raise ValueError(placed["at"])
+        sys.exit(f"The run no longer has the step {placed['at']!r}.")
     return Blow(BY_NAME[placed["fault"]], alike[-1], placed.get("delay"))
 
 

@@ -91,6 +91,7 @@ class Taking:
             io.allowance.patience if self._way_back.seen else io.allowance.poll_time
         )  # a rollback cannot wait
         shown = await io.watch_for(["manual_output"], lambda shown: not io.stale(shown), patience)
+        await self._sight.look_in(point.mode)  # the poll that shows it may show an operator's change too
         if self._way_back.seen and shown and abs(number(shown, "manual_output") - point.output) > allowed:
             raise self._would_bump()
 
