@@ -80,8 +80,8 @@ def _setup(rng: random.Random, sight: str, quirks: dict[str, float]) -> Setup:
     unfit += SIGNLESS * (quirks.get("gain", 1) < 0)
     unfit += ["siemens-pid-temp"] * (process == "cooler")
     blocks = [name for name, each in VENDORS.items() if each.family not in unfit]
-    if "td" in quirks and "ti" not in quirks:  # its tags could not hold the series form of such times
-        blocks = [name for name in blocks if name != "honeywell-experion"]
+    if quirks.get("td") != quirks.get("ti"):  # their tags could not hold the series form of such times
+        blocks = [name for name in blocks if name not in ("honeywell-experion", "emerson-deltav-series")]
     gateway = rng.choice(list(GATEWAYS)[1:]) if sight == "behind a cache" else "none"
     master = rng.choice((None, None, None, "cascade", "ratio"))
     setup = Setup("L1", process, rng.choice(blocks), gateway=gateway, master=master)  # type: ignore[arg-type]

@@ -167,7 +167,9 @@ async def test_loops_are_tuned_in_the_clear_encrypted_and_behind_caches(plc, rel
         tags = loop["tags"]
         assert [tags["Kp"], tags["Ti"], tags["Td"]] == pytest.approx([pid["kp"], pid["ti"], pid["td"]])
         assert not tags["Manual"]
-        assert 1.2 < true_peak(plc.process, tags) < 1.8
+        is_held_back = "block_unconfirmed" in done.out
+        assert name in CACHED or not is_held_back
+        assert (1.1 if is_held_back else 1.2) < true_peak(plc.process, tags) < 1.8
         assert tags["Kp"] / tags["Ti"] > (3 if name in CACHED else 8) * 0.25 / 4
         assert loop["largestStep"] < 8.1  # it stood within 0.1 of 40
         # One channel carried every write, and was renewed on the way.

@@ -78,6 +78,7 @@ def test_a_loop_that_is_not_on_its_own_setpoint_is_refused(make, plant, words):
     rig = make(**plant)
     rig.press("Start")
     assert (ended(rig).state, rig.entry.code) == (State.REFUSED, "wrong_mode")
+    rig.wait(0.5)  # for the HMI's next update
     assert words in rig.loop["Tune.Message"]
     assert all(write.tag.startswith("Tune.") for write in rig.seen.writes)
 
