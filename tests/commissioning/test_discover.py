@@ -55,7 +55,12 @@ async def test_every_shipped_block_is_found_and_passes_the_check(tmp_path, relay
         name: each["problems"] for name, each in json.loads(checked.out)["loops"].items() if each["problems"]
     } == {}
     assert "commit" in pasted["rst"].tag_map.tags
-    assert (again.status, again.out, f"has {len(loops)} more already" in again.err, writes) == (0, "", True, [])
+    assert (again.status, again.out, f"has {len(loops)} more already" in again.err, writes) == (
+        0,
+        "",
+        True,
+        [],
+    )
 
 
 async def test_ranges_units_and_scan_come_from_the_server_and_limits_from_the_user(tmp_path, relaytune):

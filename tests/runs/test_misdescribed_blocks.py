@@ -11,6 +11,11 @@ from tests.plc.blocks.sites import SITE
 from tests.runs.gateways import CACHES, ended, keys_and_plant
 
 OWN = {"block": "own.toml"}
+LEVEL = {
+    "kp": 1,
+    "ti": 4,
+    "process": {"gain": 0.6, "integrating": True, "lags": [0.2], "delay": 0.3, "noise": 0.003},
+}
 
 
 @pytest.fixture
@@ -134,6 +139,32 @@ def test_a_derivative_that_was_off_is_measured_on_probation(site, factor, test):
     assert (entry.state, entry.code, rig.coefficients) == (State.ABORTED, "block_mismatch", found)
     assert "derivative" in entry.message
     assert rig.seen.largest_deviation < 6
+
+
+def test_so_is_one_that_stays_off_in_a_slave_whose_setpoint_keeps_moving(site):
+    master = {"kind": "cascade", "swing": 0.3, "period": 60}
+    rig = site({"td": 1e-5}, {"remote_setpoint": True}, master=master, **LEVEL)
+    found, entry = rig.coefficients, run(rig)
+    assert (entry.state, entry.code, rig.coefficients) == (State.ABORTED, "block_mismatch", found)
+
+
+def test_a_wild_derivative_is_caught_at_once_though_the_pv_drifted_during_the_write(make_rig):
+    keys, plant = keys_and_plant(SITE["codesys-pid"])
+    rig = make_rig({"TIC101": keys}, plant | LEVEL | {"td": 0, "quirks": {"td": 1e4}}, real_numerics=True)
+    found = rig.coefficients
+    rig.reach(State.COMPUTING)
+    rig.loop["Load"] = 1
+    entry = ended(rig)
+    assert (entry.code, rig.coefficients) == ("block_mismatch", found)
+    assert "far more than the new tuning asks for" in entry.message
+
+
+def test_an_unmeasured_derivative_time_that_is_far_from_the_new_one_gives_a_pi(site):
+    rig = site({"td": 1000}, td=0.1, gateway={"*": {"refresh": 0.3}})
+    entry = run(rig)
+    assert (entry.state, entry.result.pid.td) == (State.DONE, 0), entry.message
+    assert "block_unconfirmed" in notes(entry)
+    assert peak(rig) < 1.8
 
 
 def test_such_a_block_gets_no_second_derivative_but_does_get_a_pi(site):

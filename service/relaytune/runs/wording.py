@@ -40,8 +40,8 @@ def written(entry: RunEntry, outcome: Outcome | None) -> str:
 
 def proposed(entry: RunEntry, origin: str = "") -> str:
     """What the probation can be expected to measure is left to the result's notes."""
-    present = entry.goal and entry.goal.present
-    is_deferred = entry.proof and present and entry.proof.leaves_to_probation(present)
+    present, new = entry.goal and entry.goal.present, entry.result and entry.result.controller
+    is_deferred = entry.proof and present and new and entry.proof.leaves_to_probation(present, new)
     doubt = "" if is_deferred else _doubt(entry)
     return f"Proposed {coefficients_in_brief(entry)}.{origin} Accept or abort.{doubt}"
 

@@ -35,7 +35,7 @@ def as_proven(proposal: Proposal, goal: Goal, proof: BlockProof) -> Proposal | N
         return _refused(proposal, refusal)
     if not (unconfirmed := proof.unconfirmed(new)):
         return proposal
-    if not proof.leaves_to_probation(present):
+    if not proof.leaves_to_probation(present, new):
         return None
     message = (
         f"The block's {in_words(unconfirmed)} could not be measured yet. The probation will measure "

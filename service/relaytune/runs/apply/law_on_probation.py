@@ -38,8 +38,8 @@ class LawOnProbation:
     @contextlib.contextmanager
     def reading(self, fail: Callable[[AbortError], None]) -> Iterator[None]:
         def judge(values: Values) -> None:
-            state = self._hold.state
-            if state.tuning not in _ON_TRIAL or state.loop not in _RUNNING:
+            state, is_automatic = self._hold.state, self._hold.io.mode(values) in ("auto", "cascade")
+            if state.tuning not in _ON_TRIAL or state.loop not in _RUNNING or not is_automatic:
                 self._reach.rest(*_signals(values))
             elif failure := self._failure(values):
                 fail(failure)

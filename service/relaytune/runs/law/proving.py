@@ -107,7 +107,8 @@ class Proving:
         """Notes what that watch has confirmed, and returns what it has contradicted."""
         watch.gauge.look()
         law, loop = watch.gauge.law, self._io.loop
-        if law.contradicted:
+        # To take a new derivative back costs little, so that needs less proof than to refuse a block.
+        if law.contradicted or ("derivative" in suspects and law.blames_derivative):
             self._note(self.proof.model_copy(update={"confirmed": (), "ceilings": {}}))
             return mismatch(law, loop.block, watch.values, loop.tag_map.conversions, suspects, may_be_pending)
         self.pv_lag = max(self.pv_lag, law.pv_lag)

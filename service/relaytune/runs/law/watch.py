@@ -65,8 +65,7 @@ class LawWatch:
             if is_automatic and may_begin:
                 gauge.since = time
             gauge.add(time, *(number(values, role) for role in _SIGNALS))
-            if is_automatic:
-                on_read(values)
+            on_read(values)
 
     def _takes_turn(self) -> bool:
         if len(self._fast) < _FAST_AT_ONCE:

@@ -21,6 +21,7 @@ _WORDS: dict[Term, str] = {
     "filter": "derivative filter",
 }
 ROUGHLY_RIGHT = 2.5
+_OTHER_UNIT = 8.0  # a time that changes by more than this may be in another unit
 _NEGLIGIBLE = 0.1  # of its filter's time: a derivative so short adds at most this share to the gain
 _DOUBT = 1.17  # by which a confirmed term may yet lie beyond that, so that an error of 1.5 is never confirmed
 
@@ -80,6 +81,13 @@ class MeasuredLaw:
         return frozenset(term for term, each in self.factors.items() if each.confirms(term))
 
     @property
+    def blames_derivative(self) -> bool:
+        """Whether it is likely to be far out, in signals that bear the other terms out."""
+        factor = self.factors.get("derivative")
+        is_far_out = factor is not None and (factor.high < 1 / ROUGHLY_RIGHT or factor.low > ROUGHLY_RIGHT)
+        return is_far_out and {"gain", "integral"} <= self.confirmed
+
+    @property
     def ceilings(self) -> dict[Term, float]:
         """The most that each term's factor can be, where that rules a wrong unit out, or points to one."""
         rough = [
@@ -137,18 +145,22 @@ class BlockProof(Value):
         terms = acting_terms(controller)
         return any(("derivative" if term == "filter" else term) in terms for term in self.refuted)
 
-    def leaves_to_probation(self, present: Controller) -> bool:
+    def leaves_to_probation(self, present: Controller, new: Controller) -> bool:
         """Where the present gain and integral action have shown, the probation will show the rest."""
-        return (
-            self.has_probation
-            and set(self.unconfirmed(present)) <= {"derivative"}
-            and not self.doubts_derivative
-        )
+        is_rest = set(self.unconfirmed(present)) <= {"derivative"}
+        return self.has_probation and is_rest and not self.doubts_derivative(present, new)
 
-    @property
-    def doubts_derivative(self) -> bool:
+    def doubts_derivative(self, present: Controller, new: Controller) -> bool:
         """Signals that do not show the gain say little of the derivative."""
-        return "derivative" in self.ceilings and "gain" in self.confirmed
+        if "derivative" in self.confirmed or not (isinstance(present, Pid) and isinstance(new, Pid)):
+            return False
+        seems_other_unit = bool(present.td and new.td) and not are_alike(present.td, new.td)
+        return seems_other_unit or ("derivative" in self.ceilings and "gain" in self.confirmed)
+
+
+def are_alike(present: float | None, new: float | None) -> bool:
+    """Whether two times for one loop are likely to be in the same unit."""
+    return bool(present and new and 1 / _OTHER_UNIT < new / present < _OTHER_UNIT)
 
 
 def in_words(terms: Sequence[Term]) -> str:

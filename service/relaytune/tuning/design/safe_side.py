@@ -2,7 +2,7 @@
 
 import math
 
-from relaytune.tuning.datatypes.block_law import ROUGHLY_RIGHT, BlockProof, Term, acting_terms
+from relaytune.tuning.datatypes.block_law import ROUGHLY_RIGHT, BlockProof, Term, acting_terms, are_alike
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.linear.controllers import Pid
 from relaytune.tuning.linear.frequency_response import peak
@@ -12,18 +12,14 @@ STRONGER = 1.5  # a first tuning keeps its peak in a block that is so much stron
 # The present tuning works in the real block, whatever its units. So a small multiple of it is no disaster.
 LARGEST_STEP = 3.0
 _SHARES = (1.0, 0.82, 1 / STRONGER)  # of the design's gain
-_OTHER_UNIT = 8.0  # an integral time that changes by more than this may be in another unit
 
 
 def may_use_derivative(design: Pid, present: Pid, proof: BlockProof) -> bool:
     """One in the wrong unit is unstable at once. So it needs a probation, and times that look right."""
-    if "derivative" in proof.confirmed or proof.doubts_derivative:
-        return not proof.doubts_derivative
-    return proof.has_probation and ("integral" in proof.confirmed or _has_like_times(design, present))
-
-
-def _has_like_times(design: Pid, present: Pid) -> bool:
-    return bool(present.ti and design.ti and 1 / _OTHER_UNIT < design.ti / present.ti < _OTHER_UNIT)
+    if "derivative" in proof.confirmed:
+        return True
+    looks_right = "integral" in proof.confirmed or are_alike(present.ti, design.ti)
+    return proof.has_probation and looks_right and not proof.doubts_derivative(present, design)
 
 
 def held_back(design: Pid, model: Model, goal: Goal, proof: BlockProof) -> list[Pid]:
@@ -39,7 +35,7 @@ def held_back(design: Pid, model: Model, goal: Goal, proof: BlockProof) -> list[
     share = 1.0
     if unconfirmed and not proof.tried:
         share = next(filter(bears_more, _SHARES), _SHARES[-1])
-    step = LARGEST_STEP if _has_like_times(design, present) else STRONGER
+    step = LARGEST_STEP if are_alike(present.ti, design.ti) else STRONGER
     share = min(
         share,
         _allowed(
