@@ -239,6 +239,14 @@ def test_a_setpoint_that_is_still_on_its_way_is_not_held_against_a_block(site, s
     assert run(rig).state is State.DONE
 
 
+def test_a_kick_that_falls_between_two_scans_is_allowed_for_in_a_setpoint_test(make_rig):
+    keys, plant = keys_and_plant(SITE["codesys-pid"])
+    plant |= {"td": 0.15, "process": {"gain": 1.6, "lags": [2, 0.3], "delay": 0.25, "noise": 0.003}}
+    rig = make_rig({"TIC101": keys | {"test": "setpoint", "timeout": 300}}, plant, real_numerics=True)
+    assert run(rig).state is State.DONE, rig.entry.message
+    assert 1.4 < peak(rig) < 1.75
+
+
 def test_a_filter_behind_the_pvs_tag_is_allowed_for(site):
     rig = site({"pv_filter": 0.16})
     assert run(rig).state is State.DONE

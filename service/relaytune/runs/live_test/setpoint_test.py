@@ -7,7 +7,7 @@ from dataclasses import replace
 from relaytune.plc.values import Values, differing, number
 from relaytune.runs.hold.executor import Executor
 from relaytune.runs.hold.machine import Cue
-from relaytune.runs.readback.hidden_delay import hidden_delay
+from relaytune.runs.readback.hidden_delay import hidden_delay, hidden_lead
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings.loop_activity import LoopActivity
 from relaytune.runs.readings.operator_priority import operator_mode, operator_tuning
@@ -51,15 +51,22 @@ async def begin_setpoint_test(hold: Executor, seen: LoopActivity, goal: Goal) ->
     setpoint = MovedSetpoint(hold.sight, stood)
     await hold.advance(Cue.TAKE_SETPOINT)
     hold.run_log.audit("Took the setpoint", replaced={"setpoint": stood})
-    return SetpointDriver(hold, setpoint, experiment, values)
+    lead = hidden_lead(goal.present, max(goal.block.derivative_weights), io.loop.settings.scan)
+    return SetpointDriver(hold, setpoint, experiment, values, lead)
 
 
 class SetpointDriver:
     title = "Setpoint test"
 
     def __init__(
-        self, hold: Executor, setpoint: MovedSetpoint, experiment: SetpointExperiment, found: Values
+        self,
+        hold: Executor,
+        setpoint: MovedSetpoint,
+        experiment: SetpointExperiment,
+        found: Values,
+        hidden_lead: float,
     ) -> None:
+        self._hidden_lead = hidden_lead
         self.experiment = experiment
         self.output = number(found, "output")
         self._io = io = hold.io
@@ -93,7 +100,8 @@ class SetpointDriver:
 
     def record(self) -> Record:
         record = self.experiment.record()
-        return replace(record, timing_doubt=hidden_delay(record, self._io.allowance.patience))
+        doubt = max(hidden_delay(record, self._io.allowance.patience), self._hidden_lead)
+        return replace(record, timing_doubt=doubt)
 
     def as_error(self, failure: Reason) -> AbortError:
         return (RefusalError if failure.code in _REFUSALS else AbortError)(failure.code, failure.message)

@@ -1,11 +1,15 @@
 """How late the controller's output is read, in the record of a setpoint test."""
 
+import math
+
 import numpy as np
 
 from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.linear.controllers import Controller, Pid
 
 _CLEAR = 4.0  # standard deviations of the output's own steps: a kick that can be timed
 _LARGEST = 0.3  # of the largest step of the setpoint: a smaller one is no use for timing
+_GONE = 20.0  # time constants
 
 
 def hidden_delay(record: Record, longest: float) -> float:
@@ -29,3 +33,12 @@ def hidden_delay(record: Record, longest: float) -> float:
         return float(np.median(waits))
     holds = np.diff(record.time[1:][moves > 0])  # with no kick to time, a value is half a hold old
     return min(float(np.median(holds) - np.median(np.diff(record.time))) / 2, longest) if holds.size else 0.0
+
+
+def hidden_lead(present: Controller | None, derivative_weight: float, scan: float) -> float:
+    """A derivative's kick advances a step by its time. What decays before the next read is not on record."""
+    if not isinstance(present, Pid):
+        return 0.0
+    decays = scan / present.tf if present.tf else math.inf
+    seen = decays / math.expm1(decays) if decays < _GONE else 0.0
+    return derivative_weight * present.td * (1 - seen)

@@ -90,9 +90,15 @@ class Taking:
         patience = (
             io.allowance.patience if self._way_back.seen else io.allowance.poll_time
         )  # a rollback cannot wait
-        shown = await io.watch_for(["manual_output"], lambda shown: not io.stale(shown), patience)
-        await self._sight.look_in(point.mode)  # the poll that shows it may show an operator's change too
-        if self._way_back.seen and shown and abs(number(shown, "manual_output") - point.output) > allowed:
+        preload, mode_roles = {"manual_output"}, io.loop.block.mode_roles
+        shown = await io.watch_for(
+            [*preload, *mode_roles], lambda shown: not io.stale(preload & shown.keys()), patience
+        )
+        # The poll that shows it may show an operator's change too.
+        if io.shows_mode(shown) and not io.stale(mode_roles):
+            self._sight.check_mode(shown, point.mode)
+        is_far = "manual_output" in shown and abs(number(shown, "manual_output") - point.output) > allowed
+        if self._way_back.seen and is_far:
             raise self._would_bump()
 
     def allow_for_late_landing(self) -> None:
