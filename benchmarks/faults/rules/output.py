@@ -115,10 +115,7 @@ def _last_told(case: Case, taken: Scan) -> float:
     def told_by(time: float) -> float:
         return next((each.value for each in reversed(reads) if each.time <= time), witness.found_output)
 
-    # The read-back of the last preload may show a newer output, and so might that of any further one.
-    preloads = [each.time for each in witness.written(case.loop.block.manual_output_tag)]
-    before_preload = [sent - PLC_SCAN / 2 for sent in asks[-1:] if sent in preloads]
-    told = [told_by(sent) for sent in (*asks[-1:], *before_preload, *held_back)]
+    told = [told_by(sent) for sent in (*asks[-1:], *held_back)]
     return min(told, key=lambda output: abs(output - taken.output), default=witness.found_output)
 
 

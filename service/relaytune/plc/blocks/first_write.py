@@ -38,8 +38,8 @@ def as_proven(proposal: Proposal, goal: Goal, proof: BlockProof) -> Proposal | N
     if not proof.leaves_to_probation(present, new):
         return None
     message = (
-        f"The block's {in_words(unconfirmed)} could not be measured yet. The probation will measure "
-        "it, and put the old tuning back if it is not as the profile says."
+        f"The block's {in_words(unconfirmed)} could not be measured on its old tuning. That is left to "
+        "the probation, which puts the old tuning back if the block is not as its profile says."
     )
     return replace(proposal, result=result.noted(Reason(code=ON_PROBATION, message=message)))
 

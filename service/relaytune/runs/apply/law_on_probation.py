@@ -15,6 +15,7 @@ from relaytune.support.clock import clock
 from relaytune.tuning.block_law.reach import Reach
 
 _ON_TRIAL = (TuningState.WRITING, TuningState.ON_PROBATION)
+_WANTED = (TuningState.OLD, TuningState.READY, *_ON_TRIAL)  # a rollback has the link to itself
 _RUNNING = (LoopState.ASKED_MODE, LoopState.RELEASING, LoopState.FREE)
 
 
@@ -44,7 +45,9 @@ class LawOnProbation:
             elif failure := self._failure(values):
                 fail(failure)
 
-        with self._watch.reading(self._runs_on_new_set, judge):
+        with self._watch.reading(
+            self._runs_on_new_set, judge, lambda: self._hold.state.tuning not in _WANTED
+        ):
             yield
 
     def conclude(self) -> None:

@@ -36,9 +36,10 @@ class LawWatch:
         self,
         is_running: Callable[[], bool] = lambda: True,
         on_read: Callable[[Values], None] = lambda _: None,
+        is_over: Callable[[], bool] = lambda: False,
     ) -> Iterator[None]:
         """`is_running` says whether the output can yet be the work of those coefficients."""
-        task = asyncio.create_task(self._keep_reading(is_running, on_read))
+        task = asyncio.create_task(self._keep_reading(is_running, on_read, is_over))
         task.add_done_callback(lambda _: self._fast.discard(self))
         try:
             yield
@@ -47,7 +48,9 @@ class LawWatch:
         with contextlib.suppress(asyncio.InvalidStateError, asyncio.CancelledError):
             task.result()
 
-    async def _keep_reading(self, is_running: Callable[[], bool], on_read: Callable[[Values], None]) -> None:
+    async def _keep_reading(
+        self, is_running: Callable[[], bool], on_read: Callable[[Values], None], is_over: Callable[[], bool]
+    ) -> None:
         io, gauge, phase = self._io, self.gauge, self._io.access.link().phase
         while not gauge.is_settled:
             may_begin = gauge.since == math.inf and is_running() and self._takes_turn()
@@ -56,6 +59,8 @@ class LawWatch:
             interval = gauge.interval if self in self._fast else io.loop.settings.scan
             # On the link's beat, so that the loops of one server share their round trips.
             await asyncio.sleep(interval - (clock() - phase + interval / 8) % interval + interval / 8)
+            if is_over():
+                return
             sent = clock()
             if not (values := await self._read()):
                 continue
