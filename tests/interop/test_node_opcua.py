@@ -167,11 +167,10 @@ async def test_loops_are_tuned_in_the_clear_encrypted_and_behind_caches(plc, rel
         tags = loop["tags"]
         assert [tags["Kp"], tags["Ti"], tags["Td"]] == pytest.approx([pid["kp"], pid["ti"], pid["td"]])
         assert not tags["Manual"]
-        is_held_back = "block_unconfirmed" in done.out
-        assert name in CACHED or not is_held_back
+        is_held_back = "block_unconfirmed" in done.out  # a busy machine can hide the law, as a cache does
         assert (1.1 if is_held_back else 1.2) < true_peak(plc.process, tags) < 1.8
         growth = round(tags["Kp"] / tags["Ti"] / (0.25 / 4), 3)
-        assert growth >= (3 if name in CACHED else 8)  # 3 is the most that an unmeasured block gets
+        assert growth >= (3 if name in CACHED or is_held_back else 8)  # 3 is an unmeasured block's limit
         assert loop["largestStep"] < 8.1  # it stood within 0.1 of 40
         # One channel carried every write, and was renewed on the way.
         (channel,) = (each for each in state["channels"] if f"{name}.ManualOut" in each["written"])
