@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from relaytune.runs.apply.record_features import swing_period
 from relaytune.store.run_entry import State
 from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.probation.record_features import swing_period
 
 MAX_DEVIATION = 6
 

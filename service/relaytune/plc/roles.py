@@ -1,5 +1,6 @@
-"""The tags of a loop beyond those of its controller block, by role, with what follows their prefix."""
+"""The roles that the tags of any loop have, whatever its block, with what follows their prefix."""
 
+LIVE_SIGNALS = ("pv", "setpoint", "output")
 BUTTONS = ("abort", "undo", "accept", "start")  # in the order that they are obeyed
 INDICATORS = ("state", "progress", "message")
 HMI_SUFFIXES = {role: role.capitalize() for role in BUTTONS + INDICATORS}

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from relaytune.plc.blocks.block import Block
 from relaytune.plc.opcua.connection import LinkLostError
+from relaytune.plc.roles import LIVE_SIGNALS
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.values import Values, number
 from relaytune.service.served_loop import ServedLoop
 from relaytune.support.clock import clock
 from relaytune.support.rate_limit import RateLimit
 
-_SIGNALS = ("pv", "setpoint", "output")
 _FRESH = 0.9  # seconds for which all viewers share one reading
 _STALE = 5.0  # seconds after which a reading is no longer shown
 _PATIENCE = 0.5  # seconds: a slow server must not hold up the others' values
@@ -62,11 +62,11 @@ async def read_faceplate(access: TagAccess) -> Faceplate | None:
     block = access.tag_map.block
     remote = [role for role in block.profile.setpoint.remote if role in access.tag_map.tags]
     try:
-        readings = await access.read([*_SIGNALS, *block.mode_roles, *remote])
+        readings = await access.read([*LIVE_SIGNALS, *block.mode_roles, *remote])
     except LinkLostError:
         return None
     good = {role: each.value for role, each in readings.items() if each.value is not None}
-    pv, setpoint, output = (_number(good, role) for role in _SIGNALS)
+    pv, setpoint, output = (_number(good, role) for role in LIVE_SIGNALS)
     return Faceplate(pv, setpoint, output, mode_shown(block, good))
 
 

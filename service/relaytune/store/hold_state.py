@@ -53,6 +53,8 @@ class Progress(Enum):
 
 
 LET_GO = (LoopState.FREE, LoopState.YIELDED)
+HANDED_BACK = (LoopState.ASKED_MODE, LoopState.RELEASING, LoopState.FREE)  # its controller may be running
+ON_TRIAL = (TuningState.WRITING, TuningState.ON_PROBATION)
 DECIDED = (TuningState.OLD, TuningState.KEPT, TuningState.BACK, TuningState.THEIRS)
 
 

@@ -9,6 +9,7 @@ from relaytune.commissioning.check.findings import MISCONFIGURED, Findings
 from relaytune.config.loops import Loop
 from relaytune.plc.blocks.mismatch import mismatch
 from relaytune.plc.opcua.connection import Connection
+from relaytune.plc.roles import LIVE_SIGNALS
 from relaytune.plc.tags import Reading
 from relaytune.plc.values import Values, number
 from relaytune.runs.readback.cache_allowance import CacheAllowance
@@ -16,7 +17,6 @@ from relaytune.support.clock import clock
 from relaytune.tuning.block_law.gauge import LawGauge
 from relaytune.tuning.datatypes.block_law import MeasuredLaw, acting_terms
 
-_SIGNALS = ("pv", "setpoint", "output")
 _WATCH_SCANS = 80
 _SHORTEST_WATCH, _LONGEST_WATCH = 2.5, 15.0  # s
 _TAGS_A_SECOND = 3000
@@ -59,11 +59,11 @@ async def measure_laws(
         ):
             active.append(waiting.pop())
             active[-1].gauge.since = clock()
-        asked, readings = clock(), await _read(connection, active, _SIGNALS)
+        asked, readings = clock(), await _read(connection, active, LIVE_SIGNALS)
         time = (asked + clock()) / 2
         for each in active:
-            if len(values := each.values_in(readings, _SIGNALS)) == len(_SIGNALS):
-                each.gauge.add(time, *(number(values, role) for role in _SIGNALS))
+            if len(values := each.values_in(readings, LIVE_SIGNALS)) == len(LIVE_SIGNALS):
+                each.gauge.add(time, *(number(values, role) for role in LIVE_SIGNALS))
         interval = min((each.gauge.interval for each in active), default=0.0)
         for each in [each for each in active if each.is_over]:
             active.remove(each)
@@ -75,7 +75,7 @@ async def measure_laws(
 def can_be_measured(loop: Loop, values: Values) -> bool:
     block = loop.block
     is_read = block.suffixes.keys() <= values.keys() and all(
-        isinstance(values[each], int | float) for each in _SIGNALS
+        isinstance(values[each], int | float) for each in LIVE_SIGNALS
     )
     return is_read and block.mode(values) in ("auto", "cascade") and not block.obstacles(values)
 
@@ -109,7 +109,7 @@ def check_law(loop: Loop, values: Values, law: MeasuredLaw | None, findings: Fin
 
 
 def _load(loops: Sequence[_Gauged]) -> float:
-    return len(loops) * len(_SIGNALS) / min(each.gauge.interval for each in loops)
+    return len(loops) * len(LIVE_SIGNALS) / min(each.gauge.interval for each in loops)
 
 
 async def _read(connection: Connection, loops: Sequence[_Gauged], roles: Sequence[str]) -> dict[str, Reading]:

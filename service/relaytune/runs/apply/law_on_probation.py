@@ -10,13 +10,11 @@ from relaytune.runs.hold.executor import Executor
 from relaytune.runs.law.proving import Proving
 from relaytune.runs.law.watch import LawWatch
 from relaytune.runs.states import AbortError
-from relaytune.store.hold_state import LoopState, TuningState
+from relaytune.store.hold_state import HANDED_BACK, ON_TRIAL, TuningState
 from relaytune.support.clock import clock
 from relaytune.tuning.block_law.reach import Reach
 
-_ON_TRIAL = (TuningState.WRITING, TuningState.ON_PROBATION)
-_WANTED = (TuningState.OLD, TuningState.READY, *_ON_TRIAL)  # a rollback has the link to itself
-_RUNNING = (LoopState.ASKED_MODE, LoopState.RELEASING, LoopState.FREE)
+_WANTED = (TuningState.OLD, TuningState.READY, *ON_TRIAL)  # a rollback has the link to itself
 
 
 def _signals(values: Values) -> tuple[float, float, float]:
@@ -40,7 +38,7 @@ class LawOnProbation:
     def reading(self, fail: Callable[[AbortError], None]) -> Iterator[None]:
         def judge(values: Values) -> None:
             state, is_automatic = self._hold.state, self._hold.io.mode(values) in ("auto", "cascade")
-            if state.tuning not in _ON_TRIAL or state.loop not in _RUNNING or not is_automatic:
+            if state.tuning not in ON_TRIAL or state.loop not in HANDED_BACK or not is_automatic:
                 self._reach.rest(*_signals(values))
             elif failure := self._failure(values):
                 fail(failure)
@@ -73,7 +71,7 @@ class LawOnProbation:
     def _runs_on_new_set(self) -> bool:
         """Where the block never stopped, a cache may go on showing the old set's work."""
         point = self._hold.sight.point
-        if point.state.tuning is not TuningState.ON_PROBATION or point.state.loop not in _RUNNING:
+        if point.state.tuning is not TuningState.ON_PROBATION or point.state.loop not in HANDED_BACK:
             return False
         self._written_at = min(self._written_at, clock())
         is_fresh = self._proving.is_prompt or not point.retunes_in_auto

@@ -57,7 +57,7 @@ async def try_out(
             "stale", "The proposal is stale: the history has lost its samples. Run the test again."
         )
     else:
-        probation = Probation(hold, run_log.record, seen.values)
+        probation = Probation(hold, run_log.record, seen)
         law = LawOnProbation(hold, proving, seen.values, new)
         with law.reading(lambda failure: probation.reject(failure, stop)):
             with probation.during_write(stop):

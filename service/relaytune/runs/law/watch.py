@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.opcua.link import Link
+from relaytune.plc.roles import LIVE_SIGNALS
 from relaytune.plc.values import Values, number
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.support.clock import clock
 
-_SIGNALS = ("pv", "setpoint", "output")
 _FAST_AT_ONCE = 4  # loops of one server, which has other runs and its HMI to serve too
 
 _fast_readers = WeakKeyDictionary[Link, set["LawWatch"]]()
@@ -69,7 +69,7 @@ class LawWatch:
                 return
             if is_automatic and may_begin:
                 gauge.since = time
-            gauge.add(time, *(number(values, role) for role in _SIGNALS))
+            gauge.add(time, *(number(values, role) for role in LIVE_SIGNALS))
             on_read(values)
 
     def _takes_turn(self) -> bool:
@@ -82,7 +82,7 @@ class LawWatch:
     async def _read(self) -> Values:
         """Empty unless all is good. The run meets any fault for itself."""
         try:
-            readings = await self._io.access.read([*_SIGNALS, *self._io.loop.block.mode_roles])
+            readings = await self._io.access.read([*LIVE_SIGNALS, *self._io.loop.block.mode_roles])
         except LinkLostError:
             return {}
         values = {role: each.value for role, each in readings.items() if each.value is not None}

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 from relaytune.plc.blocks.proposal import Proposal
-from relaytune.runs.apply.record_features import swing_period
 from relaytune.runs.readback.gateway_timing import server_beat
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.states import AbortError
 from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.datatypes.result import Reason
+from relaytune.tuning.probation.record_features import swing_period
 
 # Readings in a period of the loop.
 _TOO_FEW = 2.3  # two say nothing of what happens between them, so the dead time is a guess

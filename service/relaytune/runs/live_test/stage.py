@@ -8,7 +8,6 @@ from dataclasses import replace
 from relaytune.plc.blocks.first_write import as_proven, on_safe_side
 from relaytune.plc.blocks.proposal import Proposal, propose
 from relaytune.plc.opcua.connection import LinkLostError
-from relaytune.runs.apply.record_features import swing_period
 from relaytune.runs.context import Context
 from relaytune.runs.hold.executor import Executor
 from relaytune.runs.law.proving import Proving
@@ -19,10 +18,9 @@ from relaytune.runs.live_test.setpoint_test import begin_setpoint_test
 from relaytune.runs.readings.loop_activity import LoopActivity
 from relaytune.runs.readings.operator_priority import operator_mode
 from relaytune.runs.states import AbortError, RefusalError, StopRequest
-from relaytune.store.hold_state import LoopState, SetpointState
+from relaytune.store.hold_state import HANDED_BACK, LoopState, SetpointState
 from relaytune.store.run_entry import State
-
-_RUNNING = (LoopState.ASKED_MODE, LoopState.RELEASING, LoopState.FREE)
+from relaytune.tuning.probation.record_features import swing_period
 
 
 class TestStage:
@@ -49,7 +47,7 @@ class TestStage:
             if is_known and (proven := as_proven(proposal, goal, self._proving.proof)):
                 self._note(proven)
                 return True
-        with self._watch.reading(lambda: self._is_in_doubt and hold.state.loop in _RUNNING):
+        with self._watch.reading(lambda: self._is_in_doubt and hold.state.loop in HANDED_BACK):
             await hold.hand_back()
             proposal = self._note(proposal or await test.conclude())
             self._check_not_taken_over()

@@ -1,18 +1,15 @@
-"""Tells a loop that keeps oscillating from one that settles, or is only noisy."""
+"""Follows a loop's error from one extreme to the next, to catch a runaway before it has swung three times."""
 
 import math
 from itertools import pairwise
 
-_DECAY = 0.7  # a robust loop's swing shrinks to well under this in one period
-_SWINGS_TO_JUDGE = 4
+DECAY = 0.7  # a robust loop's swing shrinks to well under this in one period
 _GROWTH = 1.5  # from one swing to the next: no robust loop comes back from a load with such an overshoot
 _LOAD = 5.0  # a swing that outgrows the last by this much is a load's, and no part of an oscillation
 _SLOWEST_SWING = 0.75  # of the period of the test: an unstable loop swings at about that pace, or faster
 
 
-class OscillationCheck:
-    """A swing is the move of the error from one extreme to the next."""
-
+class Swings:
     def __init__(self, period: float) -> None:
         self._period = period
         self._extremes: list[tuple[float, float]] = []  # the error, and when it was there
@@ -30,23 +27,17 @@ class OscillationCheck:
             self._turn(now, self._low, rising=True)
 
     @property
-    def sustained(self) -> bool:
-        sizes = [abs(b - a) for (a, _), (b, _) in pairwise(self._extremes[-_SWINGS_TO_JUDGE - 1 :])]
-        lasting = (later > _DECAY * earlier for earlier, later in zip(sizes, sizes[2:], strict=False))
-        return len(sizes) == _SWINGS_TO_JUDGE and all(lasting)
-
-    @property
     def grows(self) -> bool:
         """Whether the swing under way has outgrown the one before."""
-        sizes = self._latest_swings(2)
+        sizes = self._latest(2)
         return bool(sizes) and _GROWTH * sizes[0] < sizes[1] < _LOAD * sizes[0]
 
     def runs_away(self, size: float) -> bool:
         """Sees an unstable loop in its third swing, once that has reached this size."""
-        sizes = self._latest_swings(3)
-        return bool(sizes) and _DECAY * sizes[0] < sizes[1] and sizes[2] > size and self.grows
+        sizes = self._latest(3)
+        return bool(sizes) and DECAY * sizes[0] < sizes[1] and sizes[2] > size and self.grows
 
-    def _latest_swings(self, count: int) -> list[float]:
+    def _latest(self, count: int) -> list[float]:
         """The last is under way. Empty unless there are so many, and all but the first are brisk."""
         ends = [*self._extremes[-count:], self._high if self._rising else self._low]
         swings = [(abs(b - a), later - earlier) for (a, earlier), (b, later) in pairwise(ends)]

@@ -1,0 +1,1 @@
+"""Judges how a loop behaves on its new tuning."""

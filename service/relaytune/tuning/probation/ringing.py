@@ -1,0 +1,75 @@
+"""Finds a swing that keeps its beat and does not die away.
+
+A load that wanders makes a sound loop swing too, but at no one frequency for long. So a damped sine is
+fitted to the error, and compared with what it leaves at the frequencies round about (an F test).
+"""
+
+import cmath
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from relaytune.support.value import Floats
+from relaytune.tuning.probation.spectrum import amplitudes, less_fit, trend
+from relaytune.tuning.probation.swings import DECAY
+
+FEWEST_CYCLES = 2.5
+_FASTEST_GROWTH = 3.0  # in a cycle: beyond it, the sine is only following a load at the very end
+_PEAKS = 3  # of the spectrum, that are tried
+_ITERATIONS = 5
+_UNKNOWNS = 4  # amplitude, phase, frequency and growth
+
+
+@dataclass(frozen=True)
+class Ringing:
+    omega: float  # rad/s
+    amplitude: float  # at the end
+    chance: float  # that noise of the same colour would look so much like a sine
+
+
+def ringings(
+    error: Floats, step: float, band: tuple[float, float], allowed: Callable[[float], float]
+) -> Iterator[Ringing]:
+    """Those within the band that end larger than is `allowed` at their frequency."""
+    duration = len(error) * step
+    low, high = max(band[0], math.tau * FEWEST_CYCLES / duration), band[1]
+    omega, size = amplitudes(error, step)
+    is_peak = (
+        (size[1:-1] > size[:-2]) & (size[1:-1] >= size[2:]) & (low <= omega[1:-1]) & (omega[1:-1] <= high)
+    )
+    peaks = 1 + np.flatnonzero(is_peak)
+    for peak in peaks[np.argsort(-size[peaks])][:_PEAKS]:
+        if _FASTEST_GROWTH * size[peak] < allowed(omega[peak]):
+            continue
+        pole, amplitude, chance = _fitted(error, step, float(omega[peak]))
+        if low <= pole.imag <= high and amplitude > allowed(pole.imag):
+            growth = math.tau * pole.real / pole.imag
+            if math.log(DECAY) < growth < math.log(_FASTEST_GROWTH):
+                yield Ringing(pole.imag, amplitude, chance)
+
+
+def _fitted(error: Floats, step: float, omega: float) -> tuple[complex, float, float]:
+    """Gauss-Newton on the pole s of Re(c e^(st)), since (c + d t) e^(st) is about c e^((s + d/c) t)."""
+    count, pole = len(error), 1j * omega
+    time, slow = step * (np.arange(count) - (count - 1) / 2), trend(count)
+    longest_stride = 1 / time[-1]
+    for _ in range(_ITERATIONS):
+        wave = np.exp(pole * time)
+        columns = np.column_stack([wave.real, -wave.imag, time * wave.real, -time * wave.imag, slow])
+        weights = np.linalg.lstsq(columns, error)[0]
+        stride, direction = cmath.polar(complex(*weights[2:4]) / (complex(*weights[:2]) or 1))
+        pole += cmath.rect(min(stride, longest_stride), direction)
+    wave = np.exp(pole * time)
+    columns = np.column_stack([wave.real, -wave.imag, slow])
+    weights = np.linalg.lstsq(columns, error)[0]
+    frequencies = math.tau * np.fft.rfftfreq(count, step)
+    near = (omega / 2 <= frequencies) & (frequencies <= 2 * omega)
+    before, after = (
+        float(np.sum(np.abs(np.fft.rfft(rest)[near]) ** 2))
+        for rest in (less_fit(slow, error), error - columns @ weights)
+    )
+    freedom = 2 * np.count_nonzero(near) - _UNKNOWNS
+    chance = min(after / before, 1.0) ** (freedom / 2) if freedom > 0 else 1.0
+    return pole, math.hypot(*weights[:2]) * abs(wave[-1]), chance
