@@ -3,10 +3,10 @@
 import asyncio
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from benchmarks.faults.setups import SAME_OUTPUT
+from benchmarks.faults.setups import PLC_SCAN, SAME_OUTPUT, SCAN
 from benchmarks.faults.true_peak import Controller
 from benchmarks.faults.vendors import Vendor
 from plant_sim.gateway import ServedLoop, Write
@@ -114,6 +114,11 @@ class Witness(Observer):
 
     def samples(self, since: int = 0) -> list[Request]:
         return [each for each in self.requests[since:] if each.tag in self.pv_tags]
+
+    def scans_sampled(self, requests: Iterable[Request], since: float, until: float) -> int:
+        """The gauge of the block's law reads the PV too, and faster than the service scans."""
+        times = (each.time for each in requests if each.tag in self.pv_tags and since <= each.time <= until)
+        return len({(time + PLC_SCAN / 2) // SCAN for time in times})
 
     def written(self, tag: str, since: int = 0) -> list[Request]:
         return [each for each in self.requests[since:] if each.tag == tag and each.is_write]

@@ -57,7 +57,7 @@ def require_tuned(case: Case) -> None:
 
 
 def require_abort(case: Case, samples: int | None = None, since: float | None = None) -> None:
-    """The test must end, with no more than `samples` readings of the PV from the fault to the release.
+    """The test must end, with the PV read in no more than `samples` scans from the fault to the release.
 
     Counting the service's own samples keeps the verdict apart from how busy the machine is. They count
     from when the fault must have come through the cache.
@@ -78,9 +78,9 @@ def require_abort(case: Case, samples: int | None = None, since: float | None = 
     release = _release(case, requests)
     # The PLC's clock moves by whole scans, so only their order tells the readings that follow the release.
     before = takewhile(lambda each: not _releases(case, each), requests)
-    seen = [each for each in before if each.tag in witness.pv_tags and shown <= each.time <= release]
-    case.latency = len(seen), (release - start) / SCAN
-    case.require(samples is None or len(seen) <= samples, f"aborted after {len(seen)} samples, not {samples}")
+    seen = witness.scans_sampled(before, shown, release)
+    case.latency = seen, (release - start) / SCAN
+    case.require(samples is None or seen <= samples, f"aborted after {seen} samples, not {samples}")
 
 
 def _release(case: Case, requests: Sequence[Request]) -> float:

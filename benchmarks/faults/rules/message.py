@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import UNTRUE, UNWATCHED, Violation
-from benchmarks.faults.setups import PLC_SCAN, SAME_SETPOINT, SCAN, WATCH_PERIODS
+from benchmarks.faults.setups import SAME_SETPOINT, SCAN, WATCH_PERIODS
 from benchmarks.faults.takeover import Takeover
 from benchmarks.faults.true_peak import ultimate_period
 from benchmarks.faults.witness import BEGINNINGS
@@ -72,8 +72,7 @@ def of_probation(case: Case) -> Iterator[Violation]:
         return
     on_new = (scan.time for scan in witness.scans if scan.coefficients != witness.sets_in_control[0])
     since = next(on_new, tuned)
-    times = [each.time for each in witness.samples() if since <= each.time <= tuned]
-    samples = len({(time + PLC_SCAN / 2) // SCAN for time in times})
+    samples = witness.scans_sampled(witness.requests, since, tuned)
     needed = round(_LEAST_WATCH * WATCH_PERIODS * ultimate_period(case.loop.config.process) / SCAN)
     if samples < needed:
         yield UNWATCHED, f"{samples} samples under the new tuning, not {needed}"
