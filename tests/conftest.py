@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -13,6 +14,15 @@ pytest_plugins = [
     "tests.tuning.fixtures",
     "tests.web.browser",
 ]
+
+
+@pytest.fixture(autouse=True)
+def no_pause_in_a_test():
+    """A full collection stops this process, and any simulated PLC in it, for long enough to abort a relay."""
+    gc.set_threshold(*gc.get_threshold()[:2], 2**30)
+    yield
+    if gc.get_count()[2] > 50:
+        gc.collect()
 
 
 @pytest.fixture
