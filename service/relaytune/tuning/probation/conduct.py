@@ -13,7 +13,7 @@ from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.datatypes.result import Reason, Result
 from relaytune.tuning.probation.background import Background
 from relaytune.tuning.probation.record_features import frozen_pv_check, noise_band, swing_period
-from relaytune.tuning.probation.ringing import FEWEST_CYCLES, ringings
+from relaytune.tuning.probation.ringing import FEWEST_CYCLES, chances_of_ringing
 from relaytune.tuning.probation.spectrum import amplitudes, evenly
 from relaytune.tuning.probation.swings import Swings
 
@@ -26,7 +26,7 @@ _STEPS = 32  # in a period of the test, to which the error is averaged
 _LOOKS = 4  # for ringing, in a period
 _BAND = (0.3, 8.0)  # times the test's frequency: a valve's limits slow a cycle, and a derivative speeds it up
 # Chances of ringing by accident. A watch has some hundreds of tries at that, and its last look a few.
-_SUSPECT, _AT_LAST_LOOK, _CERTAIN = 1e-2, 1e-4, 1e-6
+_SUSPECT, _AT_LAST_LOOK, _CERTAIN = 1e-1, 1e-3, 1e-6
 _OSCILLATES = Reason(code="watch_oscillation", message="The loop oscillated under the new tuning.")
 
 
@@ -135,4 +135,4 @@ class Conduct:
             by_master = float(np.interp(omega, *driven)) if driven else 0.0
             return _WORST_PEAK * (self._background.amplitude(omega) + by_master)
 
-        return [each.chance for each in ringings(error, self._step, self._band, allowed)]
+        return list(chances_of_ringing(error, self._step, self._band, allowed))

@@ -23,16 +23,32 @@ _UNKNOWNS = 4  # amplitude, phase, frequency and growth
 
 
 @dataclass(frozen=True)
-class Ringing:
-    omega: float  # rad/s
+class _Sine:
+    pole: complex
     amplitude: float  # at the end
-    chance: float  # that noise of the same colour would look so much like a sine
+    prominence: float  # the power that it explains, over what it leaves at the frequencies round about
+    freedom: int
+
+    @property
+    def omega(self) -> float:
+        return self.pole.imag
+
+    @property
+    def growth(self) -> float:
+        """The logarithm of its growth in a cycle."""
+        return math.tau * self.pole.real / self.pole.imag
+
+    def chance_beyond(self, allowed: float) -> float:
+        """That noise of the same colour would add so much to a sine of the allowed size."""
+        if self.amplitude <= allowed or self.freedom <= 0:
+            return 1.0
+        return float((1 + self.prominence * (1 - allowed / self.amplitude) ** 2) ** (-self.freedom / 2))
 
 
-def ringings(
+def chances_of_ringing(
     error: Floats, step: float, band: tuple[float, float], allowed: Callable[[float], float]
-) -> Iterator[Ringing]:
-    """Those within the band that end larger than is `allowed` at their frequency."""
+) -> Iterator[float]:
+    """For each lasting swing within the band, the chance that it is no larger than is `allowed` there."""
     duration = len(error) * step
     low, high = max(band[0], math.tau * FEWEST_CYCLES / duration), band[1]
     omega, size = amplitudes(error, step)
@@ -43,14 +59,12 @@ def ringings(
     for peak in peaks[np.argsort(-size[peaks])][:_PEAKS]:
         if _FASTEST_GROWTH * size[peak] < allowed(omega[peak]):
             continue
-        pole, amplitude, chance = _fitted(error, step, float(omega[peak]))
-        if low <= pole.imag <= high and amplitude > allowed(pole.imag):
-            growth = math.tau * pole.real / pole.imag
-            if math.log(DECAY) < growth < math.log(_FASTEST_GROWTH):
-                yield Ringing(pole.imag, amplitude, chance)
+        sine = _fitted(error, step, float(omega[peak]))
+        if low <= sine.omega <= high and math.log(DECAY) < sine.growth < math.log(_FASTEST_GROWTH):
+            yield sine.chance_beyond(allowed(sine.omega))
 
 
-def _fitted(error: Floats, step: float, omega: float) -> tuple[complex, float, float]:
+def _fitted(error: Floats, step: float, omega: float) -> _Sine:
     """Gauss-Newton on the pole s of Re(c e^(st)), since (c + d t) e^(st) is about c e^((s + d/c) t)."""
     count, pole = len(error), 1j * omega
     time, slow = step * (np.arange(count) - (count - 1) / 2), trend(count)
@@ -70,6 +84,5 @@ def _fitted(error: Floats, step: float, omega: float) -> tuple[complex, float, f
         float(np.sum(np.abs(np.fft.rfft(rest)[near]) ** 2))
         for rest in (less_fit(slow, error), error - columns @ weights)
     )
-    freedom = 2 * np.count_nonzero(near) - _UNKNOWNS
-    chance = min(after / before, 1.0) ** (freedom / 2) if freedom > 0 else 1.0
-    return pole, math.hypot(*weights[:2]) * abs(wave[-1]), chance
+    amplitude, freedom = math.hypot(*weights[:2]) * abs(wave[-1]), 2 * int(near.sum()) - _UNKNOWNS
+    return _Sine(pole, amplitude, max(before / after - 1, 0.0) if after else math.inf, freedom)
