@@ -80,6 +80,9 @@ def of_journal(case: Case) -> Iterator[Violation]:
 def limited_return(case: Case) -> Request | None:
     """The last write, which put the test's signal back, if the PLC made of it what nobody had sent."""
     moves = case.witness.written(case.moved_tag)
+    if len(moves) > 2 and moves[-2].value == moves[-3].value and case.has_logged("may still land"):
+        # An earlier try landed late, and was taken back in favour of the supposed operator.
+        moves = moves[:-2] if abs(case.loop[case.moved_tag] - moves[-1].value) <= SAME_SETPOINT else moves
     if not moves or moves[-1].fault != "clamped" or case.is_back:
         return None
     is_strange = all(abs(case.loop[case.moved_tag] - each.value) > SAME_SETPOINT for each in moves)
