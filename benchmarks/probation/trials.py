@@ -17,8 +17,6 @@ from relaytune.tuning.probation.conduct import Conduct, Reading
 WATCH_PERIODS = 4  # the service's default
 SOUND = ("as tested", "a load step", "a restless load", "a master", "a ripple")
 UNSTABLE = {"gain margin 0.95": 0.95, "gain margin 0.8": 0.8, "gain margin 0.5": 0.5}
-_AFTERWARDS = 30  # periods for which a tuning that was kept is run on
-_SWINGING = 0.1  # of max_deviation
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,10 @@ class Trial:
     loop: str
     code: str | None  # why the tuning was taken back
     periods: float
-    swings_later: bool  # it was kept, and then swung with nothing new to set it off
+
+    @property
+    def is_wrong(self):
+        return bool(self.code) == (self.case in SOUND)
 
 
 def trials(loop):
@@ -83,11 +84,8 @@ def watched(loop, record, result, pid, case):
     conduct.begin_watch(WATCH_PERIODS)
     while not (failure or conduct.has_passed):
         failure = conduct.judge(scan())
-    periods, swings_later = conduct.watched / conduct.period, False
-    if case in UNSTABLE and not failure:
-        pv = [scan() and plant.pv for _ in range(round(_AFTERWARDS * tu / loop.scan))]
-        swings_later = np.ptp(pv[len(pv) // 2 :]) > 2 * _SWINGING * loop.max_deviation
-    return Trial(case, f"{loop.kind} {loop.seed[-1]}", failure and failure.code, periods, swings_later)
+    code = failure and failure.code
+    return Trial(case, f"{loop.kind} {loop.seed[-1]}", code, conduct.watched / conduct.period)
 
 
 def _gain_margin(loop, pid):

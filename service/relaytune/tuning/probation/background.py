@@ -9,12 +9,16 @@ from relaytune.tuning.linear.model import Model
 from relaytune.tuning.probation.spectrum import amplitudes, evenly
 
 _DRIFT = 0.05  # by which the frequency of a disturbance may have changed since the test
+_LONGEST = 4096  # steps. A proposal from monitoring has a record of days, and the service cannot wait.
 _DAMPING = 12.0  # what wraps round the FFT's period is e^12 times weaker
 
 
 class Background:
     def __init__(self, record: Record, result: Result, step: float) -> None:
         self._model, self._evidence = result.model, result.evidence
+        record = record.part(
+            slice(int(np.searchsorted(record.time, record.time[-1] - _LONGEST * step)), None)
+        )
         unexplained = evenly(record.time, record.pv, step)
         if result.model:
             moves = evenly(record.time, record.output - record.initial_output, step)
