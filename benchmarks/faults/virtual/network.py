@@ -12,7 +12,7 @@ from benchmarks.faults.virtual.event_loop import RUNNING
 from benchmarks.faults.virtual.server import Server
 from plant_sim.config import ServerConfig
 from plant_sim.gateway import ServedLoop
-from relaytune.plc.opcua.connection import SESSION_TIMEOUT, LinkLostError
+from relaytune.plc.opcua.connection import SESSION_TIMEOUT, LinkLostError, NotSentError
 from relaytune.plc.opcua.server_settings import PlcSettings
 from relaytune.plc.tags import Reading, Tag
 from relaytune.plc.values import TagValue
@@ -177,7 +177,7 @@ class _Connection:
             return
         request = self._outbound.popleft()
         if now - self._last_heard > SESSION_TIMEOUT:
-            _fail(request, "the session has expired")
+            _fail(request, "the session has expired", NotSentError)
             return
         self._last_heard, request.reply = now, request.serve()
         self._inbound.append(request)
@@ -206,6 +206,6 @@ class _Connection:
         self._events.call_at(request.deadline, _fail, request, "no answer", context=self._outside)
 
 
-def _fail(request: _Request, cause: str) -> None:
+def _fail(request: _Request, cause: str, kind: type[LinkLostError] = LinkLostError) -> None:
     if not request.answer.done():
-        request.answer.set_result(LinkLostError(cause))
+        request.answer.set_result(kind(cause))

@@ -28,6 +28,7 @@ SESSION_TIMEOUT = (
     10.0  # short: PLCs have few sessions, and a late write can land as long as its session lives
 )
 _LARGEST_BATCH = 500
+_NO_SESSION = (ua.uaerrors.BadSessionIdInvalid, ua.uaerrors.BadSessionNotActivated)
 _UNKNOWN = "BadNodeIdUnknown"
 _GOODBYE_TIME = 0.5
 _REQUEST_ONLY_FAULTS = {
@@ -40,6 +41,10 @@ _REQUEST_ONLY_FAULTS = {
 
 class LinkLostError(NoConnectionError):
     """The request got no answer. A write may have landed, or may yet."""
+
+
+class NotSentError(LinkLostError):
+    """This request can never land: the link was down already, or the server no longer knew the session."""
 
 
 class Connection:
@@ -217,7 +222,8 @@ class Connection:
                 if isinstance(error, ua.uaerrors.BadTooManyOperations) and len(batch) > 1:
                     self.batch_limits[service] = len(batch) // 2
                     continue
-                raise LinkLostError(f"Lost the connection to {self.endpoint}: {explain(error)}") from error
+                kind = NotSentError if isinstance(error, _NO_SESSION) and not answers else LinkLostError
+                raise kind(f"Lost the connection to {self.endpoint}: {explain(error)}") from error
             if len(answered or ()) != len(batch):
                 raise LinkLostError(f"{self.endpoint} did not answer every item of a {service}.")
             answers += answered

@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 
 import structlog
 
-from relaytune.plc.opcua.connection import SESSION_TIMEOUT, Connection, LinkLostError
+from relaytune.plc.opcua.connection import SESSION_TIMEOUT, Connection, LinkLostError, NotSentError
 from relaytune.plc.opcua.server_settings import PlcSettings
 from relaytune.plc.opcua.server_state import SERVER_STATE_NODES, why_unfit
 from relaytune.plc.tags import Reading, Tag
@@ -118,10 +118,6 @@ class Link:
             self._log.warning(str(error))
         self.error = error
         self._tried.set()
-
-
-class NotSentError(LinkLostError):
-    """The link was down already, so this request can never land."""
 
 
 class _Batcher(Generic[Request, Answer]):

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from relaytune.plc.opcua.connection import LinkLostError
-from relaytune.plc.opcua.link import NotSentError
+from relaytune.plc.opcua.connection import LinkLostError, NotSentError
 from relaytune.plc.roles import RELAY_LEVELS
 from relaytune.plc.values import TagValue, Values
 from relaytune.runs.readback.loop_io import LoopIo
