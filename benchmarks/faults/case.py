@@ -173,7 +173,7 @@ class Case:
 
     def take_over(self, tags: dict[str, Any], mode: str | None = None) -> None:
         self.takeover = Takeover.make(
-            self.witness, tags, mode, self.site.service.has_in_hand(self.setup.name)
+            self.witness, tags, mode, self.site.service.journalled_state(self.setup.name)
         )
 
     @property

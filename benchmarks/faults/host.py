@@ -36,12 +36,12 @@ class Host(ABC):
     def has_journal(self, loop: str) -> bool:
         return any((self.state_dir / "journal").glob(f"{loop}.*"))
 
-    def has_in_hand(self, loop: str) -> bool:
-        """Whether the journal says that the loop is being taken, held or handed back."""
+    def journalled_state(self, loop: str) -> str:
+        """Who holds the loop, as the journal has it."""
         with suppress(FileNotFoundError):
             journal = (self.state_dir / "journal" / f"{loop}.jsonl").read_text(errors="replace")
-            return ["free", *re.findall(r'"state": \["([^"]+)', journal)][-1] not in ("free", "yielded")
-        return False
+            return str(["free", *re.findall(r'"state": \["([^"]+)', journal)][-1])
+        return "free"
 
     @property
     @abstractmethod

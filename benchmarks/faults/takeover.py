@@ -18,10 +18,10 @@ class Takeover:
     time: float
     request: int  # how many requests came before it
     deviation: float  # the PV's largest until then
-    was_in_hand: bool  # as the service's journal had it
+    journalled: str  # the loop's state, as the service's journal had it
 
     @classmethod
-    def make(cls, witness: Witness, tags: dict[str, Any], mode: str | None, was_in_hand: bool) -> Self:
+    def make(cls, witness: Witness, tags: dict[str, Any], mode: str | None, journalled: str) -> Self:
         """All between the same two scans."""
         loop = witness.loop
         held, time = {tag: loop.tags[tag].convert(value) for tag, value in tags.items()}, loop.time
@@ -39,7 +39,7 @@ class Takeover:
         if mode == "manual":
             insist()
         held.pop("Commit", None)
-        return cls(held, mode, before, time, len(witness.requests), witness.largest_deviation, was_in_hand)
+        return cls(held, mode, before, time, len(witness.requests), witness.largest_deviation, journalled)
 
     def overridden(self, loop: Loop) -> str:
         """Empty while the change stands."""

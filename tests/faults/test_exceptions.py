@@ -97,6 +97,26 @@ def test_a_bumpless_change_to_manual_may_be_overridden_only_just_after_an_outage
     assert verdict(client) == (broken, excused)
 
 
+@pytest.mark.parametrize(
+    ("state", "change", "broken"),
+    [
+        ("asked for manual", 4, set()),
+        ("asked for manual", 6, {rules.OPERATOR}),
+        ("armed", 4, {rules.OPERATOR}),
+    ],
+)
+def test_a_request_that_never_arrived_counts_as_unanswered(client, state, change, broken):
+    journal = client.case.site.service.state_dir / "journal" / "L1.jsonl"
+    journal.parent.mkdir(parents=True)
+    journal.write_text(json.dumps({"state": [state, "old"]}))
+    client.watch(1)
+    client.wait(1)
+    client.case.take_over({"ManualOut": client.loop.block.output + change}, "manual")
+    client.watch(1, ("Manual", "ManualOut"))
+
+    assert client.end() & {rules.OPERATOR} == broken
+
+
 @pytest.mark.parametrize(("follows", "broken"), [(True, set()), (False, {rules.OPERATOR})])
 def test_in_a_rollback_any_output_may_be_taken_for_the_controllers_if_it_follows_that(
     client, follows, broken

@@ -94,13 +94,15 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     asks = [each.time for each in heard if each.is_write and each.tag in requests]
     # It cannot know whether its request had left it, until a cache has had its time to show that.
     is_away = any(start <= takeover.time < end + _CACHE_RULED_OUT for start, end in witness.silences())
-    if not ((is_away and takeover.was_in_hand) or any(time > closed for time in asks)):
+    was_in_hand = takeover.journalled not in ("free", "yielded")
+    if not ((is_away and was_in_hand) or any(time > closed for time in asks)):
         return False
     if follows and _is_on_trial(case, takeover):
         return True
     is_unanswered = any(
         start - PLC_SCAN <= time <= end + PLC_SCAN for time in asks for start, end in witness.silences()
     )
+    is_unanswered |= is_away and takeover.journalled in ("asked for manual", "unsure")  # and never arrived
     swing = [scan.output for scan in running if scan.time > stopped - _SWING_TIME]
     room = _LARGE_CHANGE if is_unanswered or (follows and not is_away) else _SMALL_CHANGE
     room += (max(swing) - min(swing)) / 2
