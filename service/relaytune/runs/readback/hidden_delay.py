@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.datatypes.record import Record, longest_interval
 from relaytune.tuning.linear.controllers import Controller, Pid
 
 _CLEAR = 4.0  # standard deviations of the output's own steps: a kick that can be timed
@@ -22,17 +22,19 @@ def hidden_delay(record: Record, longest: float) -> float:
     steps, moves = np.diff(record.setpoint), np.abs(np.diff(record.output))
     if not (steps.any() and moves.any()):
         return 0.0
+    holds = np.diff(record.time[1:][moves > 0])
+    half_hold = float(np.median(holds) - np.median(np.diff(record.time))) / 2 if holds.size else 0.0
+    # A row holds the output that the next one read, so a gap gathers many moves into a false kick.
+    is_gap = np.append(np.diff(record.time)[1:] > longest_interval(record.time), False)
     usual = 1.5 * float(np.median(moves[moves > 0]))  # the median of |x| is two thirds of its deviation
     waits = []
     for row in np.flatnonzero(np.abs(steps) >= _LARGEST * np.abs(steps).max()) + 1:
         since = record.time[row:] - record.time[row]
         after = moves[row - 1 :][since <= longest]
-        if after.max() > _CLEAR * usual:
+        if after.max() > _CLEAR * usual and not is_gap[row - 1 :][since <= longest].any():
             waits.append(since[np.argmax(after > max(_CLEAR * usual, after.max() / 2))])
-    if waits:
-        return float(np.median(waits))
-    holds = np.diff(record.time[1:][moves > 0])  # with no kick to time, a value is half a hold old
-    return min(float(np.median(holds) - np.median(np.diff(record.time))) / 2, longest) if holds.size else 0.0
+    # Whatever the kicks show, the other moves are read half a hold late.
+    return min(max(float(np.median(waits)) if waits else 0.0, half_hold), longest)
 
 
 def hidden_lead(present: Controller | None, derivative_weight: float, scan: float) -> float:
