@@ -198,3 +198,11 @@ def test_a_peak_between_the_frequencies_of_the_search_leads_to_no_refusal():
     for model in models:
         process = Process("doubted delay", model.num, model.den, model.delay + 0.02)
         assert SampledJudge(process, rst.model_dump()).peak() < 1.74
+
+
+def test_a_fast_lag_that_the_record_cannot_show_is_not_undone():
+    """The two differ only above the frequencies seen."""
+    fitted = Model(num=(1.0,), den=lags(0.25, 0.25, 0.25), delay=0.8)
+    true = Process("two lags", (1.0,), lags(0.35, 0.3), 0.9)
+    rst = design([fitted], 0.02, {"max_crossover": 3.0}, max_output_noise=100).rst
+    assert SampledJudge(true.delayed(0.01), rst.model_dump()).peak() < 2

@@ -26,6 +26,13 @@ _FREQUENCIES = 200
 _PERIODS_SIMULATED = 5
 
 
+def _unseen_gain(requirements: Requirements, omega: Floats) -> Floats:
+    """Over the model's. Past what the record shows, only one lag is sure to go on lowering the gain."""
+    edge = np.minimum(omega, max(requirements.conditions.max_crossover, requirements.ultimate))
+    response = requirements.model.response
+    return np.asarray(np.maximum(np.abs(response(edge) / response(omega)) * edge / omega, 1.0))
+
+
 class Scorer:
     """Takes controllers S / (R1 (1 − q⁻¹)), one a row. `slowest` is the least ω that will be tried."""
 
@@ -43,6 +50,7 @@ class Scorer:
         self._ceiling = np.where(omega > conditions.max_crossover, 1.0, np.inf)
         self._ceiling[phase_lag(requirements.model, omega) > _LAST_CROSSOVER_LAG] = _LOBE
         self._ceiling[omega > trusted] = 1 - 1 / conditions.ms
+        self._ceiling /= _unseen_gain(requirements, omega)
         self._noise = (
             noise_shares(omega, h, self.prefilter, requirements.scan, conditions.noise)
             / (_MARGIN * requirements.noise_gain) ** 2
