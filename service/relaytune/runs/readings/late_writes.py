@@ -8,6 +8,7 @@ from relaytune.runs.readback.pending_writes import shows
 from relaytune.runs.readings.setpoint import INPUT
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
+from relaytune.runs.readings.way_back import CALM_MOVE
 from relaytune.store.restore_point import ANY_DISTANCE, PendingWrite
 from relaytune.support.clock import clock
 
@@ -35,6 +36,7 @@ class LateWrites:
         values = await io.glance(list(dict.fromkeys([*roles, "manual_output", *filter(io.has, [INPUT])])))
         if self._has_operators_output(values):
             self._sight.note(last_mode="manual")
+        self._adopt_bumpless_change(values)
         self.landed = [each for each in pending.writes if self._has_landed(each, values)]
         if self.landed:
             self._note_setpoint()
@@ -67,6 +69,16 @@ class LateWrites:
             return False
         return sight.output_stays_put and not sight.is_own(held)
 
+    def _adopt_bumpless_change(self, values: Values) -> None:
+        """Where the manual output follows the controller, an operator may stop it at a late write's value."""
+        sight, role, held = self._sight, "manual_output", self._sight.output_in_manual(values)
+        if held is None or sight.operators_output is not None or sight.point.last_mode == "manual":
+            return
+        calm = CALM_MOVE * self._io.loop.settings.max_step
+        followed = [each.stands for each in self._io.pending.writes if each.role == role]
+        if all(isinstance(each, float) and abs(each - held) <= calm for each in followed):
+            self._io.pending.overwrite({role: held})
+
     def _has_landed(self, write: PendingWrite, values: Values) -> bool:
         io, role, mode = self._io, write.role, self._io.mode(values)
         # In manual the block sets a setpoint that tracks, and otherwise it does without the manual output.
@@ -80,7 +92,8 @@ class LateWrites:
         last_mode = self._sight.point.last_mode
         if last_mode and io.loop.block.left_by_request(last_mode).get(role) == write.value:
             return False  # a request for the mode that must stand leaves the tag so
-        is_overwritten = write.stands is not None and not same(write.stands, write.value)
+        # One that would look just like what must stand could be taken back for ever.
+        is_overwritten = write.stands is not None and not shows(write, write.stands, io.history(role))
         if is_overwritten and shows(write, values[role], io.history(role)):
             return True
         # A request bit may have cleared itself, so that only the mode shows it.
