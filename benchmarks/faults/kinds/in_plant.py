@@ -61,13 +61,14 @@ async def process_slows(case: Case) -> None:
     shown = case.witness.written("Tune.State")
     began = next(each.time for each in shown if each.value == RELAY)
     ended = next(each.time for each in shown if each.time > began and each.value in AT_REST)
+    # A loop that was handed back to be measured is taken again for the write, which is no part of the test.
+    told = case.witness.written("Tune.Message")
+    ended = min([ended, *(each.time for each in told if each.value.startswith("The test is over. Meas"))])
     ended = max(
         (each.time for each in case.witness.written(case.moved_tag) if each.time < ended), default=ended
     )
-    overdue = [each for each in case.witness.samples() if began + case.setup.timeout < each.time < ended]
-    case.require(
-        len(overdue) <= ABORT_SAMPLES, f"the test went on for {len(overdue)} samples past its timeout"
-    )
+    overdue = case.witness.scans_sampled(case.witness.requests, began + case.setup.timeout, ended)
+    case.require(overdue <= ABORT_SAMPLES, f"the test went on for {overdue} samples past its timeout")
 
 
 async def valve_sticks(case: Case) -> None:
