@@ -1,6 +1,7 @@
 // A small PLC on node-opcua: loops that are each a process with its own PID, sharing nothing with plant_sim.
 // Usage: node server.js FOLDER, with the password of the user "tuner" in $PLC_PASSWORD.
 // It prints a line of JSON when it is ready, and another for each line on standard input. It ends with that input.
+// A line that is not empty is a client's certificate to trust, in base 64.
 const net = require("node:net");
 const path = require("node:path");
 const readline = require("node:readline");
@@ -190,7 +191,8 @@ async function main(folder) {
   const channels = watchChannels(server);
   await server.start();
   say({ endpoint: `opc.tcp://${HOST}:${port}`, process: PROCESS });
-  for await (const _ of readline.createInterface({ input: process.stdin })) {
+  for await (const line of readline.createInterface({ input: process.stdin })) {
+    if (line) await server.serverCertificateManager.trustCertificate(Buffer.from(line, "base64"));
     catchUp();
     say({ loops, channels, staleEchoes: caches.Optimistic.staleEchoes, sessions: server.currentSessionCount });
   }

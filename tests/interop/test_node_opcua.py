@@ -1,9 +1,11 @@
 """The real command line against node-opcua, an OPC UA stack that shares no code with asyncua."""
 
 import asyncio
+import base64
 import json
 import re
 import shutil
+import ssl
 import sys
 import tomllib
 from asyncio.subprocess import PIPE
@@ -52,8 +54,8 @@ class NodePlc:
         self._process, self.folder = process, folder
         self.endpoint, self.process = greeting["endpoint"], greeting["process"]
 
-    async def state(self):
-        self._process.stdin.write(b"\n")
+    async def state(self, trusting=b""):
+        self._process.stdin.write(base64.b64encode(trusting) + b"\n")
         return json.loads(await self._process.stdout.readline())
 
     def configure(self, loop, security):
@@ -87,9 +89,9 @@ async def exchange_certificates(plc, config, relaytune):
     await relaytune("trust", config, re.search("[0-9a-f]{64}", shown.out)[0])
     refused = await relaytune("check", config)
     assert (refused.status, "Check that the server trusts" in refused.out) == (3, True)
-    # As the server's administrator would. The server notices a moment later.
+    # As the server's administrator would. Moving the file would not do: its watcher can miss that.
     (rejected,) = (plc.folder / "pki" / "rejected").iterdir()
-    rejected.rename(plc.folder / "pki" / "trusted" / "certs" / rejected.name)
+    await plc.state(trusting=ssl.PEM_cert_to_DER_cert(rejected.read_text()))
     async with asyncio.timeout(30):
         while (await relaytune("check", config)).status:  # noqa: ASYNC110
             await asyncio.sleep(0.2)

@@ -11,7 +11,7 @@ from relaytune.report.prediction import predict
 from relaytune.report.stored import report_html
 from relaytune.report.subject import Subject
 from relaytune.report.tables import behaviour_rows
-from relaytune.report.wording import figure, model_facts
+from relaytune.report.wording import figure, model_facts, reach_of_test
 from relaytune.store.run_entry import Event, RunEntry, State
 from relaytune.tuning.assess import assess
 from relaytune.tuning.datatypes.goal import BlockStructure, Goal
@@ -125,7 +125,7 @@ def test_predictions_match_a_loop_that_is_known_exactly(record):
     ("num", "den", "facts"),
     [
         ((-4, 2), (30, 13, 1), {"Gain": "2", "Lags": "10 s, 3 s", "Inverse response": "2 s"}),
-        ((-0.01,), (5, 1, 0), {"Gain": "−0.01 /s, integrating", "Lag": "5 s"}),
+        ((-0.01,), (5, 1, 0), {"Gain": "−0.01 /s, as if integrating", "Lag": "5 s"}),
         ((1,), (1, 0.6, 1), {"Gain": "1", "Resonance": "period 6.28 s, damping 0.3"}),
     ],
 )
@@ -139,3 +139,11 @@ def test_thinning_a_long_record_keeps_a_single_spike():
     _, kept = thinned(np.arange(500_000.0), values)
     assert (kept.max(), kept.min()) == (7, -3)
     assert kept.size < 7000
+
+
+@pytest.mark.parametrize(("den", "is_open"), [((10, 1), False), ((500, 1), True), ((10, 1, 0), True)])
+def test_a_report_says_what_its_test_has_not_shown(den, is_open):
+    record = Record(np.arange(100.0), np.linspace(48, 53, 100), np.resize([45.0, 55.0], 100), 50.0)
+    text = reach_of_test(record, Model(num=(1,), den=den, delay=1))
+    assert "outputs from 45 to 55 and PVs from 48 to 53" in text
+    assert ("cannot tell whether the process integrates" in text) == is_open

@@ -95,6 +95,8 @@ def _test(subject: Subject, record: Record, fitted: Floats | None, stretches: pl
         caption += " The shaded stretches were used."
     if fitted is not None:
         caption += " The model includes any starting motion, drift and load that the fit found."
+    if subject.result and subject.result.accepted and subject.result.model:
+        caption += f" {wording.reach_of_test(record, subject.result.model)}"
     draw = partial(plots.draw_test, record, fitted, subject.limits, stretches)
     return Plot("The record" if stretches else "The test", svg("test", 3.1, draw), caption)
 
@@ -130,6 +132,7 @@ def _responses(prediction: Prediction, subject: Subject) -> Plot:
         )
     if prediction.old and not prediction.old.margins:
         caption += " The old tuning is unstable on this model, and is not drawn."
+        caption += " If the loop has run calmly on it, the model does not hold for so slow a swing."
     return Plot(
         "Predicted responses", svg("responses", 3.2, partial(plots.draw_responses, prediction)), caption
     )

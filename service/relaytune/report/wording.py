@@ -8,6 +8,7 @@ import numpy as np
 from relaytune.plc.values import TagValue
 from relaytune.support.durations import in_words
 from relaytune.tuning.datatypes.goal import Goal
+from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.datatypes.result import Check, Result
 from relaytune.tuning.linear.model import Model
 
@@ -23,6 +24,8 @@ _CHECKS = {
     "peak": "Sensitivity peak (the greater of Ms and Mt) on the model",
     "worst_peak": "Sensitivity peak on the worst model that the test allows",
     "sampled_peak": "Sensitivity peak on the worst model, in the loop exactly as the block samples it",
+    "other_form_peak": "Sensitivity peak on the response that the test shows beyond the model, at its worst",
+    "lasting_swing": "Swing that a setpoint step of max_deviation leaves for good, as a share of the step",
     "overshoot": "Overshoot of a setpoint step on the worst model, in per cent",
     "timing_error": "How far the time to 63 % of a setpoint step is from the one asked for, as a share",
     "inflow_held": "The greatest step of inflow that leaves the level in its band, on the worst model",
@@ -110,7 +113,7 @@ def expected_in_words(result: Result) -> str:
 def model_facts(model: Model) -> dict[str, str]:
     gain = _lowest(model.num) / _lowest(model.den)
     poles, zeros = np.roots(model.den), np.roots(model.num)
-    facts = {"Gain": figure(gain) + (" /s, integrating" if 0 in poles else "")}
+    facts = {"Gain": figure(gain) + (" /s, as if integrating" if 0 in poles else "")}
     if lags := sorted((-1 / pole.real for pole in poles if pole and _is_real(pole)), reverse=True):
         facts["Lags" if len(lags) > 1 else "Lag"] = ", ".join(f"{figure(lag)} s" for lag in lags)
     for pole in (pole for pole in poles if pole.imag > 0 and not _is_real(pole)):
@@ -128,3 +131,14 @@ def _lowest(polynomial: Sequence[float]) -> float:
 def _is_real(root: complex) -> bool:
     """Two equal lags come out of a root finder as a pair that is barely complex."""
     return abs(root.imag) < 0.05 * abs(root)
+
+
+def reach_of_test(record: Record, model: Model) -> str:
+    """What the record can vouch for."""
+    output, pv = (f"{np.nanmin(each):.4g} to {np.nanmax(each):.4g}" for each in (record.output, record.pv))
+    text = (
+        f"The record covers outputs from {output} and PVs from {pv}, and the tuning is known to hold there."
+    )
+    if np.abs(np.roots(model.den)).min(initial=math.inf) * np.ptp(record.time) < 1:
+        text += " The record cannot tell whether the process integrates or only has a very long lag."
+    return text

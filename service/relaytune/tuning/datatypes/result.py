@@ -67,6 +67,15 @@ class DisturbanceModel(Value):
     model: Model
 
 
+class ResponseBand(Value):
+    """The process over the model at each frequency, with no form assumed. It lies within `doubt` of that."""
+
+    omega: tuple[float, ...]  # rad/s
+    real: tuple[float, ...]
+    imag: tuple[float, ...]
+    doubt: tuple[float, ...]
+
+
 class Evidence(Value):
     """What the record shows, and how far it lets a controller go."""
 
@@ -79,6 +88,8 @@ class Evidence(Value):
     noise_time: float = 0.0  # readings t seconds apart have noise correlated by exp(-t / noise_time)
     pv_step: float = 0.0  # the PV moves in steps of this size; zero if it is smooth
     refresh: float = 0.0  # seconds between new readings, if the PV is held for longer than a scan
+    bands: tuple[ResponseBand, ...] = ()  # only if the record clearly shows more than the model holds
+    curvature: float = 0.0  # the gain grows by this share for each unit that the PV rises
 
     @property
     def sensor_noise(self) -> SensorNoise:

@@ -5,6 +5,7 @@ import math
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.datatypes.result import Evidence, Reason, Result
 from relaytune.tuning.design.averaging_objective import inflow_held
+from relaytune.tuning.design.beyond_the_model import SLOWED, needs_slowing
 from relaytune.tuning.design.named_rules import apply_rule
 from relaytune.tuning.design.notes import with_design_notes
 from relaytune.tuning.design.objective_check import band_too_narrow
@@ -16,6 +17,7 @@ from relaytune.tuning.linear.time_response import load_iae
 from relaytune.tuning.rst.design import design_rst
 
 _MAX_DOUBT_COST = 4.0
+_SLOWING, _MOST_SLOWINGS = 0.75, 14  # of the crossover, until the tuning suits what the model leaves out
 _ROOM_TO_AVERAGE = 0.5  # of the greatest step that the band can hold
 _GENTLER = (0.75, 0.5)  # of the peak's excess over 1
 _TOO_UNCERTAIN = Reason(
@@ -31,15 +33,27 @@ def designed(result: Result, goal: Goal) -> Result:
     assert result.evidence
     models, evidence = [result.model, *result.alternatives], with_noise_limit(result.evidence, goal)
     result = result.model_copy(update={"evidence": evidence})
+    first = found = _within(result, models, goal, evidence)
+    slowed = evidence
+    for _ in range(_MOST_SLOWINGS if goal.rule == "optimal" else 0):
+        if not (needs_slowing(found.checks) and found.margins and found.margins.crossover):
+            break
+        fastest = _SLOWING * min(found.margins.crossover, slowed.max_crossover)
+        slowed = evidence.model_copy(update={"max_crossover": fastest})
+        found = _within(result, models, goal, slowed)
+    if found is not first:
+        found = found.noted(SLOWED) if found.accepted else first
+    return with_design_notes(found, models, goal, evidence)
+
+
+def _within(result: Result, models: list[Model], goal: Goal, evidence: Evidence) -> Result:
     if goal.controller == "rst":
-        result = _rst(result, models, goal, evidence)
-    elif goal.rule != "optimal":
-        result = _by_rule(result, models, goal, evidence)
-    elif goal.objective == "averaging":
-        result = _for_averaging(result, models, goal, evidence)
-    else:
-        result = (_for_load if goal.rejects_loads else _for_setpoint)(result, models, goal, evidence)
-    return with_design_notes(result, models, goal, evidence)
+        return _rst(result, models, goal, evidence)
+    if goal.rule != "optimal":
+        return _by_rule(result, models, goal, evidence)
+    if goal.objective == "averaging":
+        return _for_averaging(result, models, goal, evidence)
+    return (_for_load if goal.rejects_loads else _for_setpoint)(result, models, goal, evidence)
 
 
 def _rst(result: Result, models: list[Model], goal: Goal, evidence: Evidence) -> Result:

@@ -4,6 +4,7 @@ import math
 
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.datatypes.result import Check, Evidence, Reason, Result
+from relaytune.tuning.design.beyond_the_model import findings_beyond
 from relaytune.tuning.design.objective_check import (
     inflow_promised,
     objective_findings,
@@ -60,7 +61,8 @@ def checked(result: Result, controller: Controller, goal: Goal) -> Result:
     if not reasons:
         weight = goal.block.weight_with(result.setpoint_weight)
         aim = goal.model_copy(update={"inflow_step": goal.inflow_step or inflow_promised(result)})
-        more, reasons = summarise(objective_findings(controller, weight, models, aim, evidence))
+        beyond = findings_beyond(models[0], controller, goal, evidence)
+        more, reasons = summarise(beyond + objective_findings(controller, weight, models, aim, evidence))
         checks += more
     kept = tuple(old for old in result.checks if old.name not in {new.name for new in checks})
     result = result.model_copy(update={"checks": kept + checks})

@@ -5,13 +5,13 @@ from relaytune.tuning.datatypes.result import Result
 
 # What a design adds to a result. Everything else in it comes of the fit and its validation.
 _REASONS = {
-    *("no_design", "not_robust", "uncertain_model", "too_noisy", "beyond_data"),
+    *("no_design", "not_robust", "uncertain_model", "too_noisy", "beyond_data", "never_rests"),
     *("overshoots", "closed_loop_time", "band_too_narrow", "block_range", "does_not_fit"),
     *("rst_too_long", "rst_period", "rst_unstable", "rst_precision"),
     *("block_unconfirmed", "block_mismatch"),
 }
 _CHECKS = {
-    *("peak", "worst_peak", "sampled_peak", "noise_gain", "crossover"),
+    *("peak", "worst_peak", "sampled_peak", "noise_gain", "crossover", "other_form_peak", "lasting_swing"),
     *("overshoot", "timing_error", "inflow_held", "terms", "h_error", "stable_alone", "real_error"),
 }
 _NOTES = {
@@ -19,6 +19,7 @@ _NOTES = {
     "no_derivative",
     "assumed_range",
     "averaging",
+    "beyond_model",
     "pid_is_better",
     "block_unconfirmed",
     "measured_on_probation",

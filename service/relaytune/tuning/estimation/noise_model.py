@@ -102,6 +102,9 @@ def estimate_noise(power: Floats, freedom: Floats, loads: Floats | None) -> Nois
     starts = _band_starts(count)
     terms = np.add.reduceat(freedom, starts) + 1e-9
     seen = np.add.reduceat(power, starts) / terms
+    seen = np.where(
+        seen > 0, seen, seen.max()
+    )  # the fit has taken up the whole band, which then has no weight
     offered = np.add.reduceat(shapes * (freedom + 1e-12), starts, axis=1) / terms
     sizes = _mixture(offered, seen, terms)
     level = float(power[1:].sum() / max(freedom[1:].sum(), 1.0))

@@ -14,6 +14,7 @@ from relaytune.tuning.estimation.minimiser import fit_dynamics, fit_with_noise, 
 from relaytune.tuning.estimation.model_family import DELAY, LEAK, SECOND, THIRD, ZERO, Dynamics
 from relaytune.tuning.estimation.noise_model import Noise, spikes, white_level
 from relaytune.tuning.estimation.output_error_fit import Fit, Problem
+from relaytune.tuning.estimation.pulsation import pulsation, without_pulsation
 from relaytune.tuning.estimation.samples import Samples
 
 _MAX_ROUNDS = 8
@@ -83,8 +84,12 @@ def _cost(fit: Fit) -> float:
 def first_fit(samples: Samples) -> Fit:
     """Loose enough, with a free initial state, to find the right valley whatever else is going on."""
     loose = Problem(samples, samples.pv, Effects(unsettled=samples.shows_start), Noise.white(len(samples.pv)))
-    found = _without_spikes(_best_start([loose], samples.pv, tries=3))
-    found = fit_with_noise(found.problem, found.dynamics)
+    starts = [_best_start([loose], samples.pv, tries=3)]
+    if hum := pulsation(samples):
+        starts.append(_best_start([_changed(loose, hum=hum)], without_pulsation(samples, hum), tries=3))
+    found = min(
+        (fit_with_noise(each.problem, each.dynamics) for each in map(_without_spikes, starts)), key=_score
+    )
     if found.problem.noise.is_coloured:  # a load may have led the search astray
         found = _found_anew(found)
     if found.significance < _LOST and len(samples.move_level) > 3:
@@ -101,7 +106,7 @@ def _with_disturbances(fit: Fit) -> Fit:
 
 
 def _found_anew(fit: Fit) -> Fit:
-    again = _best_start([fit.problem], fit.problem.pv - fit.part("measured"), tries=2)
+    again = _best_start([fit.problem], fit.problem.pv - fit.part("measured") - fit.part("hum"), tries=2)
     return min(fit, fit_with_noise(again.problem, again.dynamics), key=_score)
 
 

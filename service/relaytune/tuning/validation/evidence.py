@@ -66,7 +66,8 @@ def _sensor_noise(fit: Fit) -> tuple[float, float]:
     samples, readings = fit.problem.samples, fit.problem.samples.readings
     inside = np.flatnonzero((readings.time >= samples.time[0]) & (readings.time <= samples.time[-1]))
     time, pv = (values[inside[-_NOISE_READINGS:]] for values in (readings.time, readings.pv))
-    fitted = np.interp(time, samples.time, fit.problem.pv - fit.residual)
+    shakes = fit.effects.hum > critical_frequency(fit)  # it moves the valve for nothing, as noise does
+    fitted = np.interp(time, samples.time, fit.problem.pv - fit.residual - shakes * fit.part("hum"))
     residual = pv - fitted - spikes(pv, fitted, max(fit.problem.floor, readings.step / 2))
     spacing, least = float(np.mean(np.diff(time))), 1e-3 * fit.problem.floor
     spectrum = _noise_spectrum(fit, cosine_terms(residual) ** 2 + least**2, spacing)

@@ -107,8 +107,8 @@ def _slow_valve(fit: Fit) -> Reason | None:
         return None
     return Reason(
         code="slow_valve",
-        message=f"The valve seems to move no faster than {rate:.2g} a second. The tuning is for moves that "
-        "it can follow, and a large step of the setpoint may overshoot. Ramp such steps.",
+        message=f"The valve seems to move no faster than {rate:.2g} a second. The loop comes to rest "
+        "after a large step of the setpoint, but may overshoot. Ramp such steps.",
     )
 
 
@@ -162,8 +162,8 @@ def _unsettled(fit: Fit) -> Reason | None:
         imbalance = fit.weights[fit.place("start")][0] / fit.weights[0]
         return Reason(
             code="imbalance",
-            message=f"The process integrates, and was out of balance by {imbalance:+.2g} of output. "
-            "For a closer tuning, start from a steady PV.",
+            message=f"The PV was ramping, as if the process had been out of balance by "
+            f"{imbalance:+.2g} of output. For a closer tuning, start from a steady PV.",
         )
     return Reason(
         code="not_steady",

@@ -4,16 +4,19 @@ import numpy as np
 
 from relaytune.tuning.datatypes.record import Record
 from relaytune.tuning.datatypes.result import Reason, Result
+from relaytune.tuning.estimation.free_form.other_form import other_form
 from relaytune.tuning.estimation.output_error_fit import Fit
 from relaytune.tuning.estimation.samples import Samples
 from relaytune.tuning.estimation.structure_search import identify
 from relaytune.tuning.linear.frequency_response import ultimate
 from relaytune.tuning.validation.automatic import NO_TEST_SIGNAL, found_the_controller
+from relaytune.tuning.validation.crosstalk import crosstalk
 from relaytune.tuning.validation.evidence import disturbance_models, evidence_of
 from relaytune.tuning.validation.explanations import explain, findings
 from relaytune.tuning.validation.late_model import late_models
 from relaytune.tuning.validation.model_checks import validate
 from relaytune.tuning.validation.staircase import staircase
+from relaytune.tuning.validation.two_sides import side_models
 from relaytune.tuning.validation.uncertainty import alternatives, bend_extremes
 
 _FEW_STEPS = 12  # of the sensor, in the PV's whole range
@@ -25,7 +28,9 @@ def modelled(record: Record) -> tuple[Result, Fit]:
     steps = staircase(record)
     identified = steps.strongest if steps else identify(Samples.of(record))
     fit = identified.best
-    validation, levels = validate(fit), steps.models if steps else bend_extremes(fit)
+    validation, levels = validate(fit), steps.models if steps else [*bend_extremes(fit), *side_models(fit)]
+    other = other_form(fit)
+    evidence = evidence_of(fit).model_copy(update={"bands": other.bands, "curvature": other.curvature})
     result = Result(
         verdict="accepted",
         model=fit.model,
@@ -33,14 +38,14 @@ def modelled(record: Record) -> tuple[Result, Fit]:
         level_models=tuple(levels),
         checks=validation.checks,
         notes=(steps.note, *findings(fit)) if steps else findings(fit),
-        evidence=evidence_of(fit),
+        evidence=evidence,
         ultimate=ultimate(fit.model),
         disturbances=disturbance_models(fit),
     )
     failed = explain(validation.checks)
     if found_the_controller(record, fit, bool(failed)):
         return Result.refusal(NO_TEST_SIGNAL).model_copy(update={"checks": validation.checks}), fit
-    failed = _coarse_sensor(fit, bool(failed)) + failed
+    failed = crosstalk(fit, evidence) or _coarse_sensor(fit, bool(failed)) + failed
     return result.refused(*failed) if failed else result, fit
 
 

@@ -8,6 +8,7 @@ from relaytune.tuning.experiment.relay.oscillator import Oscillator
 
 # The half periods that each adds: a calm loop needs one, and each more doubles the data.
 _ROUNDS = (4, 8, 16, 32)
+_STRANGE_ROUNDS = 3
 _WORTH_MORE = 0.05  # a share of the IAE that a longer test might win back
 _STILL_FALLING = 0.85  # of the last round's cost of doubt: if it fell by less, more of the same will not help
 # Notes of what so short a test may take for dynamics.
@@ -71,7 +72,10 @@ class AutoStoppingRule:
             helps |= self._round == 1 and not _is_calm(oscillator, result)
         else:
             helps = all(reason.code in _CURABLE for reason in result.reasons)
-        self._cycle = _CYCLE if result.accepted else _WIDE_CYCLE
+        # What lies beyond the model is known only roughly, and a slow path shows only in long half periods.
+        is_strange = bool(result.evidence and result.evidence.bands)
+        helps |= result.accepted and is_strange and self._round < _STRANGE_ROUNDS
+        self._cycle = _CYCLE if result.accepted and not is_strange else _WIDE_CYCLE
         if not helps or self._round == len(_ROUNDS):
             return False
         self._cost, self._end = result.doubt_cost, len(oscillator.halves) + _ROUNDS[self._round]

@@ -1,0 +1,1 @@
+"""Loops that the family of models does not contain."""

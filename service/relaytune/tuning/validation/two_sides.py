@@ -1,0 +1,40 @@
+"""A process that is another on each side of its resting output, as with a split range."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from relaytune.tuning.estimation.output_error_fit import Fit
+from relaytune.tuning.estimation.samples import Measured, Samples
+from relaytune.tuning.estimation.structure_search import identify
+from relaytune.tuning.linear.frequency_response import gain_sign
+from relaytune.tuning.linear.model import Model
+from relaytune.tuning.validation.uncertainty import PLAUSIBLE, level_gains
+
+_UNLIKE = 1.5  # the ratio of two gains, from which a second actuator is worth a fit
+
+
+def side_models(fit: Fit) -> list[Model]:
+    """A relay leaves one side as it enters the other, so one model with a kink can pass for the two."""
+    samples, gains = fit.problem.samples, level_gains(fit)[1]
+    has_both = samples.move_level.min() < 0 < samples.move_level.max()
+    if gains.max() < _UNLIKE * gains.min() or samples.measured or not has_both:
+        return []
+    for both in sorted(_with_two_sides(samples), key=lambda each: each.score):
+        gains = both.weights[both.place("measured")]
+        paths = zip(both.problem.paths, gains, strict=True)
+        models = [both.model, *(path.dynamics.model(gain, samples.age) for path, gain in paths)]
+        if both.score < fit.score + PLAUSIBLE and {*map(gain_sign, models)} == {gain_sign(fit.model)}:
+            return models
+    return []
+
+
+def _with_two_sides(samples: Samples) -> Iterator[Fit]:
+    """The search has many valleys, so each side has a turn at being the process, with the other as a load."""
+    for side in (1, -1):
+        level = np.where(side * samples.move_level > 0, samples.move_level, 0.0)
+        other = Measured("", True, True, samples.transform(samples.move_time, samples.move_level - level))
+        with suppress(ArithmeticError, ValueError):  # a side may have too few moves for a model of its own
+            yield identify(replace(samples, move_level=level, measured=(other,))).best
