@@ -70,8 +70,9 @@ def _as_integrator(fit: Fit) -> list[Model]:
     """
     samples, leak = fit.problem.samples, fit.dynamics.values[LEAK]
     swing = samples.swing_frequency
-    is_slow = samples.in_automatic and swing < _SLOW_TEST * critical_frequency(fit)
-    if not (is_slow and 0 < leak < swing):  # the PV is still on its way at each switch
+    # The PV is still on its way at each switch, or would be even at the end of the whole record.
+    is_slow = swing < _SLOW_TEST * critical_frequency(fit)
+    if not (samples.in_automatic and 0 < leak < (swing if is_slow else math.pi / samples.duration)):
         return []
     share = swing / math.hypot(swing, leak)  # which gives both the same gain at the test's frequency
     return [fit.dynamics.without(LEAK).model(fit.weights[0] * share, samples.age)]
