@@ -199,7 +199,7 @@ class Writer:
         await self._io.let_block_run()  # some blocks take up new coefficients only while they run in manual
 
     async def _change_mode(self, mode: Mode) -> None:
-        """Returns once the mode shows, or at once if it cannot be read."""
+        """Returns once the mode shows. It does not wait for one that cannot be read."""
         io, block = self._io, self._io.loop.block
         ending = block.end_of_pulse(mode)
         steps = block.request(mode)[: -1 if ending else None]
@@ -213,7 +213,10 @@ class Writer:
             # A bit that is set may clear itself unread, but what it depends on must be there first.
             prepares = index + 1 < len(steps) and not any(value is True for value in step.values())
             await (self._send.write_ahead if prepares else self._send.write)(step)
-        if has_arrived := is_reached(await io.watch_for(block.mode_roles, is_reached)):
+        shown = await io.watch_for(block.mode_roles, is_reached)
+        if ending and not io.shows_mode(shown):
+            await asyncio.sleep(io.allowance.poll_time)  # or a gateway may let the pulse's end overtake it
+        if has_arrived := is_reached(shown):
             await io.let_block_run()  # where one tag both asks for the mode and shows it
         await self._send.write(ending)
         if not has_arrived:
