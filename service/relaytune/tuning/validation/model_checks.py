@@ -62,10 +62,13 @@ def validate(fit: Fit) -> Validation:
 
 
 def _travel(fit: Fit) -> float:
-    """A valve that stuck early also passes for an integrator that does not answer on one side."""
+    """A valve that stuck early also passes for a process that does not answer on one side.
+
+    Where it stuck is then held by an integrator, or by steps of load. A true dead side needs neither.
+    """
     samples = fit.problem.samples
     share = travel_share(samples, fit.effects)
-    if fit.effects.bend is None or fit.dynamics.values[LEAK]:
+    if fit.effects.bend is None or (fit.dynamics.values[LEAK] and not fit.effects.loads):
         return share
     farthest = samples.move_level[np.abs(samples.move_level) == np.abs(samples.move_level).max()]
     gains = 1 + fit.bend_at(farthest) / farthest
