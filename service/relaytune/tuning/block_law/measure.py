@@ -24,7 +24,7 @@ def measure_law(
     problems = [posed(each, claim, setpoint_weight, longest_lag) for each in grids(reads, memory)]
     steps = Steps(quantum(reads.pv), quantum(reads.output))
     law = _law(problems, claim, steps)
-    if not law.contradicted:
+    if not law.contradicted or law.far_too_strong:
         return law
     # A ramp or a filter on the setpoint moves the output slowly and unseen, and can pass for another law.
     brisk = _law([replace(each, equation=each.equation.with_trend()) for each in problems], claim, steps)

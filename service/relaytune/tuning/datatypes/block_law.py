@@ -21,7 +21,7 @@ _WORDS: dict[Term, str] = {
     "filter": "derivative filter",
 }
 ROUGHLY_RIGHT = 2.5
-_FAR_STRONGER = 10.0
+_FAR_STRONGER = 100.0
 _OTHER_UNIT = 8.0  # a time that changes by more than this may be in another unit
 _NEGLIGIBLE = 0.1  # of its filter's time: a derivative so short adds at most this share to the gain
 _DOUBT = 1.17  # by which a confirmed term may yet lie beyond that, so that an error of 1.5 is never confirmed
@@ -64,10 +64,10 @@ class MeasuredLaw:
 
     @property
     def contradicted(self) -> list[Term]:
-        return [term for term, each in self.factors.items() if each.contradicts(term)] or self._far_too_strong
+        return [term for term, each in self.factors.items() if each.contradicts(term)] or self.far_too_strong
 
     @property
-    def _far_too_strong(self) -> list[Term]:
+    def far_too_strong(self) -> list[Term]:
         """Distorted signals can make a block look weak, or one term strong, but not all of it this strong."""
         main = {term: each for term, each in self.factors.items() if term in ("gain", "integral")}
         is_likely = any(max(each.low, -each.high) > _FAR_STRONGER for each in main.values())
