@@ -186,10 +186,15 @@ class Executor:
         return (Sign.LOOP_UNREADABLE,) if is_blind or isinstance(error, UnconfirmedError) else ()
 
     def _journal_way_back(self) -> bool:
+        """A restart must know the loop for ours, by its output."""
         self.save()
         point, on_disk = self.sight.point, self._journal.on_disk
         is_allowed = not self.io.access.guard.objection({"manual_output": point.output})
-        return on_disk is not None and on_disk.mode == point.mode and is_allowed
+        return (
+            is_allowed
+            and on_disk is not None
+            and (on_disk.mode, on_disk.output) == (point.mode, point.output)
+        )
 
     def _audit(self, before: LoopState) -> None:
         point, now = self.sight.point, self.state.loop
