@@ -48,6 +48,10 @@ class SetpointWatch:
     def follows(self) -> bool:
         return self._changes >= _FEW_CHANGES and not self.is_fixed
 
+    def followed_after(self, time: float) -> bool:
+        """Whether it has moved since the first reading after that time."""
+        return not self.is_fixed and self._changed_at > time + self._io.allowance.scan
+
     def see(self, time: float, values: Values) -> None:
         """The PV or the setpoint is missing if it could not be read."""
         pv, setpoint = (number(values, role) if role in values else math.nan for role in ("pv", "setpoint"))

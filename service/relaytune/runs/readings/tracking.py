@@ -27,8 +27,10 @@ async def note_unseen_request(sight: Sight) -> None:
 
 def note_left_manual(sight: Sight, so_far: Band | None, by_guard: bool) -> None:
     """An operator who has changed the mode may have set a setpoint too, so only the PV so far counts."""
-    # After our own request the band is noted already, and an earlier process's PV is unknown.
-    if sight.ours_at <= sight.mode_asked_at:
+    # After our own request the band is noted already, unless it is seen to land late.
+    watch, io = sight.setpoint_watch, sight.io
+    is_late = sight.was_out_of_sight and watch and watch.followed_after(io.outage_ended_at)
+    if sight.ours_at <= sight.mode_asked_at and not is_late:
         return
     if by_guard:
         note_leaving_manual(sight)
