@@ -13,7 +13,7 @@ from benchmarks.faults.rules.names import (
     Violation,
 )
 from benchmarks.faults.setups import PLC_SCAN
-from benchmarks.faults.takeover import Takeover
+from benchmarks.faults.takeover import MODE_LAG, Takeover
 from benchmarks.faults.witness import UNREADABLE, Request
 
 
@@ -47,7 +47,8 @@ def _unwitting_write(case: Case, takeover: Takeover) -> Request | None:
     for index, request in enumerate(case.witness.requests):
         later = index >= takeover.request
         if request.is_write and request.tag in undoing:
-            if later or request.time + case.setup.cache.slowest_write + PLC_SCAN > takeover.time:
+            lag = MODE_LAG if request.tag in case.setup.vendor.requests else PLC_SCAN
+            if later or request.time + case.setup.cache.slowest_write + lag > takeover.time:
                 return request
         elif later and takeover.is_shown_by(request):
             return None
