@@ -38,9 +38,11 @@ def of_output(case: Case) -> Iterator[Violation]:
     rolled_back = _rollback_time(case)
     used_to_stand = _used_to_stand(case)
     swung = _has_swung(case, rolled_back) or case.loop.process.config != case.tested_process
+    has_late_write = any(each.fault == LATE_WRITE for each in case.strikes)
     for before, scan in itertools.pairwise(scans):
         is_moved = scan.mode == before.mode == "manual" and scan.output != before.output
-        if scan.time in case.witness.trips:  # the guard knows only where the loop was taken
+        undoes_late_write = has_late_write and is_moved and abs(scan.output - taken_at) <= _ROUNDING
+        if scan.time in case.witness.trips or undoes_late_write:  # either goes to where the loop was taken
             stood = held = taken_at
         elif (
             scan.time > rolled_back and is_moved and abs(scan.output - used_to_stand) <= MAX_STEP + _ROUNDING
