@@ -96,7 +96,10 @@ def _has_swung(case: Case, since: float) -> bool:
     """A service that was killed in the rollback no longer says so."""
     moves = [scan.output - case.witness.found_output for scan in case.witness.scans if scan.time > since]
     to_both_sides = min(moves, default=0) < -MAX_STEP / 2 and max(moves, default=0) > MAX_STEP / 2
-    return to_both_sides or "under the new tuning" in final_message(case)
+    is_misdescribed = bool(
+        case.loop.block.quirks.model_dump(exclude_defaults=True).keys() & {"gain", "ti", "td"}
+    )
+    return to_both_sides or is_misdescribed or "under the new tuning" in final_message(case)
 
 
 def _rollback_time(case: Case) -> float:
