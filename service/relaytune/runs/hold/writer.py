@@ -16,6 +16,7 @@ from relaytune.runs.readings.taking import Taking
 from relaytune.runs.readings.tracking import note_unseen_request
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError
+from relaytune.support.clock import clock
 
 NO_PV_LIMITS = (-1e30, 1e30)
 
@@ -77,10 +78,10 @@ class Writer:
         if (mode := self._sight.point.mode) is None or mode == "manual":
             return
         # The disk may have taken its time, and the controller or an operator may have moved meanwhile.
-        io, bump = self._io, await self._taking.note_latest_output()
-        if bump and io.loop.block.preload:
-            await self._send.offer({"manual_output": self._sight.point.output})
-            await self._taking.await_preload(bump)
+        io, began = self._io, clock()
+        await self._preload_latest()
+        if clock() - io.read_at > io.longest_gap or io.outage_ended_at > began:  # and so in a pause
+            await self._preload_latest()
         self._audit("Took the loop", {"mode": "manual"}, {"mode": mode, "output": self._sight.point.output})
         await self._change_mode("manual")
 
@@ -190,6 +191,11 @@ class Writer:
                 await self._send.write({"manual_output": theirs})
         # Any other may only have seemed to land, and is watched for still.
         io.pending.forget([each for each in landed if each.is_telling or each.is_answered])
+
+    async def _preload_latest(self) -> None:
+        if (bump := await self._taking.note_latest_output()) and self._io.loop.block.preload:
+            await self._send.offer({"manual_output": self._sight.point.output})
+            await self._taking.await_preload(bump)
 
     async def _put_in_force(self, in_force_at: int | None) -> None:
         """`in_force_at` is a commit count under which a block that stages them runs them already."""
