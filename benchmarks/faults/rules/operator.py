@@ -47,7 +47,7 @@ def _unwitting_write(case: Case, takeover: Takeover) -> Request | None:
     for index, request in enumerate(case.witness.requests):
         later = index >= takeover.request
         if request.is_write and request.tag in undoing:
-            lag = MODE_LAG if request.tag in case.setup.vendor.requests else PLC_SCAN
+            lag = MODE_LAG if is_tracked_away else PLC_SCAN  # tracking begins only with the mode
             if later or request.time + case.setup.cache.slowest_write + lag > takeover.time:
                 return request
         elif later and takeover.is_shown_by(request):
