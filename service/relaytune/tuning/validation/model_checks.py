@@ -64,11 +64,12 @@ def validate(fit: Fit) -> Validation:
 def _travel(fit: Fit) -> float:
     """A valve that stuck early also passes for a process that does not answer on one side.
 
-    Where it stuck is then held by an integrator, or by steps of load. A true dead side needs neither.
+    Where it stuck is then held by an integrator, or by steps of load where a controller has wound away.
     """
     samples = fit.problem.samples
     share = travel_share(samples, fit.effects)
-    if fit.effects.bend is None or (fit.dynamics.values[LEAK] and not fit.effects.loads):
+    is_held = not fit.dynamics.values[LEAK] or (samples.in_automatic and fit.effects.loads)
+    if fit.effects.bend is None or not is_held:
         return share
     farthest = samples.move_level[np.abs(samples.move_level) == np.abs(samples.move_level).max()]
     gains = 1 + fit.bend_at(farthest) / farthest
