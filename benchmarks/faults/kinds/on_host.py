@@ -12,6 +12,7 @@ from benchmarks.faults.case import Case
 from benchmarks.faults.kinds.fault import BEFORE_THE_FIT, Fault, struck_in
 from benchmarks.faults.kinds.outages import operator_steps_in, outage
 from benchmarks.faults.rules.names import (
+    AWAITED_THE_DISK,
     DISK_FULL,
     DISK_READ_ONLY,
     DISK_SLOW,
@@ -23,10 +24,12 @@ from benchmarks.faults.rules.output import guard_lateness
 from benchmarks.faults.service import PERMISSIONS_BITE
 from benchmarks.faults.setups import GUARD_TIMEOUT, SLOWEST_DISK
 from benchmarks.faults.site import Site
-from benchmarks.faults.witness import ABORTED, PHASES, REFUSED, TESTING
+from benchmarks.faults.waiting import PATIENCE, comes_true
+from benchmarks.faults.witness import ABORTED, NEEDS_ATTENTION, PHASES, REFUSED, TESTING
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _CATCHING_UP = 1.5  # s, in which the service saves what it had to keep in memory
+_PATIENCE_WITH_A_DISK = 8.0  # s in state 9, before someone mends it
 
 
 async def terminated(*cases: Case) -> None:
@@ -142,7 +145,7 @@ def damaged_history(site: Site) -> Iterator[None]:
 async def storage_fails(failing: Callable[[Site], AbstractContextManager[None]], *cases: Case) -> None:
     """It lasts until every run has ended, so each must restore without the disk."""
     with failing(cases[0].site):
-        await asyncio.gather(*(case.over() for case in cases))
+        await asyncio.gather(*(_over_but_for_the_disk(case) for case in cases))
     for case in cases:
         assert case.strike
         if not any(each.is_write for each in case.witness.requests[: case.strike.request]):
@@ -150,6 +153,22 @@ async def storage_fails(failing: Callable[[Site], AbstractContextManager[None]],
             case.require(not touched, f"a run started without its disk, and wrote {touched[:3]}")
             case.require("history" in case.answer.message, f"no word of the cause: {case.answer}")
     await asyncio.sleep(_CATCHING_UP)
+
+
+async def _over_but_for_the_disk(case: Case) -> None:
+    """A block that reads its coefficients only in manual needs a journal for its rollback, as it is taken."""
+
+    def needs_taking() -> bool:
+        is_running = case.state == NEEDS_ATTENTION and case.is_back and case.loop.mode != "manual"
+        return is_running and case.setup.block == "rst" and len(case.witness.sets_in_control) > 1
+
+    over = asyncio.ensure_future(case.over())
+    while await comes_true(lambda: over.done() or needs_taking(), PATIENCE) and not over.done():
+        if not await comes_true(lambda: over.done() or not needs_taking(), _PATIENCE_WITH_A_DISK):
+            case.excused.add(AWAITED_THE_DISK)
+            over.cancel()
+            return
+    await over
 
 
 FAULTS = [

@@ -30,8 +30,10 @@ LATE_MOVE = "late move of the test crossed the hand-back"
 GUARD_OVERRODE = "guard handed back over an operator's output that no reading had shown"
 BLIND_ROLLBACK = "rollback in automatic, as the mode or the output could not be read"
 UNJOURNALLED = "rollback in automatic, as the journal could not be written"
+AWAITED_THE_DISK = "rollback through manual that waited until the journal could be written"
 UNSAVED = "power failed before a slow disk had saved the test's level"
 HIDDEN = "operator's change that the server did not show"
+UNDONE_BY_THE_PLC = "operator's output that the PLC's own program overwrote"
 LIKE_THE_TAKE = "operator's output that looked like the one at which the loop was being taken"
 LIKE_A_REFUSAL = "operator's return to manual that looked like a hand-back which the PLC ignored"
 LIKE_AN_OUTPUT_LIMIT = "operator's value that looked like a limit on the test's new extreme"
@@ -43,7 +45,8 @@ UNMEASURED = "wrong block that could not be measured before the write"
 JUMPED = "block that scales its manual output, which nothing shows before it is taken"
 EXCEPTIONS = (
     *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
-    *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, UNSAVED, LATE_MOVE, GUARD_OVERRODE, HIDDEN),
+    *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, AWAITED_THE_DISK, UNSAVED, LATE_MOVE),
+    *(GUARD_OVERRODE, HIDDEN, UNDONE_BY_THE_PLC),
     *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_TRACKING, LIKE_A_LATE_WRITE),
     *(LIKE_A_LIMIT, LIKE_AN_OPERATOR, UNMEASURED, JUMPED),
 )

@@ -10,6 +10,7 @@ from benchmarks.faults.rules.names import (
     GUARD_OVERRODE,
     HIDDEN,
     OPERATOR,
+    UNDONE_BY_THE_PLC,
     WIRED_OUTPUT,
     Violation,
 )
@@ -20,7 +21,7 @@ from benchmarks.faults.witness import UNREADABLE, Request
 
 def of_operator(case: Case) -> Iterator[Violation]:
     takeover = case.takeover
-    if takeover and (overridden := takeover.overridden(case.loop)) and not _undone_by_the_plc(case, takeover):
+    if takeover and (overridden := takeover.overridden(case.loop)):
         if exception := _exception(case, takeover):
             case.excused.add(exception)
         else:
@@ -37,6 +38,8 @@ def _undone_by_the_plc(case: Case, takeover: Takeover) -> bool:
 
 
 def _exception(case: Case, takeover: Takeover) -> str | None:
+    if _undone_by_the_plc(case, takeover):
+        return UNDONE_BY_THE_PLC
     write = _unwitting_write(case, takeover)
     if write and _crossed_in_flight(case, takeover, write):
         return CROSSED
