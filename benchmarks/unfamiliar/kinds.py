@@ -1,63 +1,24 @@
 """Each kind draws a loop of plain lags, and says how the true plant differs from it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
-
-from benchmarks.field.loops import Loop
-from benchmarks.field.plant import Lags, Plant
-from benchmarks.unfamiliar.parts import chain, delay, gain, lag, mode, motor, pipe, recycled, side_by_side
-
-_SCANS_A_PERIOD = (30, 120)
-
-
-@dataclass(frozen=True)
-class Unfamiliar:
-    loop: Loop
-    process: Callable[[], Callable[[float], float]]  # makes a new one, at rest
-    disturbance: Callable[[float], float] = lambda _: 0.0  # of the PV, over time
-    misreading: Callable[[], Callable[[float], float]] = lambda: gain(0.0)  # from the output to the reading
-
-    def plant(self, calm=False):
-        """A calm one has neither noise nor disturbances."""
-        plant = Plant(replace(self.loop, noise=0.0, load=0.0) if calm else self.loop)
-        process, sensor, misreading = self.process(), plant.sensor, self.misreading()
-        plant.process = process if calm else lambda flow: process(flow) + self.disturbance(plant.time)
-        plant.sensor = lambda pv: sensor(pv + misreading(plant.output - self.loop.output))
-        return plant
-
-
-class Dice:
-    def __init__(self, kind, key):
-        self._rng, self._kind, self._key = np.random.default_rng(key), kind, key
-
-    def __call__(self, low, high):
-        return math.exp(self._rng.uniform(math.log(low), math.log(high)))
-
-    def sign(self):
-        return float(self._rng.choice([-1, 1]))
-
-    def loop(self, dead_share=(0.03, 0.4), integrator=False):
-        """The limit on the PV is a good part of what the full step does, or does in a few periods."""
-        slowest, deviation = self(10, 600), self(2, 10)
-        lags = (slowest * self(0.03, 0.3),) if integrator else (slowest, slowest * self(0.03, 0.3))
-        strength = deviation / 10 * self(1.5, 6) / (slowest if integrator else 1)
-        shape = Loop(
-            strength, lags, slowest * self(*dead_share), 1e-9, 10.0, deviation, 1, integrator=integrator
-        )
-        period = shape.process.tu
-        return replace(
-            shape,
-            scan=float(f"{period / self(*_SCANS_A_PERIOD):.1g}"),
-            timeout=100 * period,
-            controller="pid" if self.sign() > 0 else "pi",
-            noise=deviation * self(0.002, 0.015),
-            load=self(0.02, 0.3),
-            kind=self._kind,
-            seed=self._key,
-        )
+from benchmarks.field.plant import Lags
+from benchmarks.unfamiliar.dice import Dice, Unfamiliar
+from benchmarks.unfamiliar.parts import (
+    chain,
+    closed_loop,
+    cone,
+    delay,
+    gain,
+    lag,
+    mode,
+    motor,
+    moving_mean,
+    pipe,
+    recycled,
+    side_by_side,
+)
 
 
 def motor_valve(dice):
@@ -200,12 +161,98 @@ def batch_upstream(dice):
     return Unfamiliar(loop, lambda: Lags(loop), lambda time: size * (time / period % 1))
 
 
+def overshoot(dice):
+    """A slower path takes back a part of the first answer."""
+    loop = dice.loop()
+    back = replace(loop, gain=-loop.gain * dice(0.3, 0.7), lags=(loop.lags[0] * dice(2, 6), loop.lags[0]))
+    return Unfamiliar(loop, lambda: side_by_side(Lags(loop), Lags(back)))
+
+
+def wrong_way(dice):
+    loop = dice.loop((0.03, 0.15))
+    quick = replace(loop, gain=-loop.gain * dice(0.2, 0.6), lags=(loop.lags[1] * 1.5, loop.lags[1]))
+    loop = replace(loop, timeout=4 * loop.timeout)
+    return Unfamiliar(loop, lambda: side_by_side(Lags(loop), Lags(quick)))
+
+
+def averaging_transmitter(dice):
+    loop = dice.loop((0.02, 0.1))
+    window = loop.process.tu * dice(0.3, 1.5)
+    loop = replace(loop, timeout=2 * loop.timeout)
+    return Unfamiliar(loop, lambda: chain(Lags(loop), moving_mean(window, loop.scan)))
+
+
+def ringing_slave(dice):
+    """The master of a cascade. Its slave is an integral controller round a delay, tuned too fast."""
+    loop = dice.loop((0.03, 0.15))
+    late, hurry = max(loop.process.tu * dice(0.05, 0.2), 3 * loop.scan), dice(0.7, 1.2)
+
+    def process():
+        slave = closed_loop(delay(late, loop.scan), hurry / (late + loop.scan), loop.scan)
+        return chain(slave, Lags(loop))
+
+    return Unfamiliar(loop, process)
+
+
+def interacting(dice):
+    """The output upsets a second loop, whose controller's answer comes back to this PV."""
+    loop, share = dice.loop(), dice.sign() * dice(0.3, 0.7)
+    late, slow = loop.process.tu * dice(0.1, 0.5), loop.process.tu * dice(0.3, 1.5)
+
+    def process():
+        other = chain(delay(late, loop.scan), lag(slow, loop.scan))
+        answer = chain(closed_loop(other, 1 / (late + slow), loop.scan), gain(share))
+        return chain(side_by_side(gain(1.0), answer), Lags(loop))
+
+    return Unfamiliar(loop, process)
+
+
+def conical_tank(dice):
+    loop = dice.loop(integrator=True)
+    depth = dice.sign() * loop.max_deviation * dice(2.5, 6)
+    return Unfamiliar(loop, lambda: chain(Lags(loop), cone(depth)))
+
+
+def long_pipeline(dice):
+    """A pressure wave comes back from the far end, again and again."""
+    loop = dice.loop((0.03, 0.15))
+    loop = replace(loop, lags=(loop.lags[0], loop.scan / 3))
+    time, share = max(loop.process.tu * dice(0.15, 0.8), 4 * loop.scan), dice(0.3, 0.7)
+
+    def process():
+        waves = recycled(gain(1.0), chain(delay(time, loop.scan), gain(-share)))
+        return chain(gain(1 + share), waves, Lags(loop))
+
+    return Unfamiliar(loop, process)
+
+
+def flexible_shaft(dice):
+    """A drive's speed, measured at the motor: a notch, and then a peak."""
+    loop = dice.loop((0.03, 0.15))
+    period, damping = max(loop.process.tu * dice(0.2, 1.0), 8 * loop.scan), dice(0.02, 0.1)
+    inertia = dice(1.3, 3)  # of the whole, over the motor's
+
+    def process():
+        shaft = side_by_side(gain(inertia), chain(mode(period, damping, loop.scan), gain(1 - inertia)))
+        return chain(shaft, Lags(loop))
+
+    return Unfamiliar(loop, process)
+
+
+def switching_load(dice):
+    """Another consumer comes and goes."""
+    loop = dice.loop()
+    size, period = loop.max_deviation * dice(0.05, 0.2), loop.process.tu * dice(1.5, 8)
+    return Unfamiliar(loop, lambda: Lags(loop), lambda time: size * (time / period % 1 > 0.5))
+
+
 KINDS = {
     each.__name__.replace("_", "-"): each
     for each in (
         *(motor_valve, slow_to_close, resonance, sloshing_level, titration, saturating_sensor, split_range),
         *(equal_percentage, slow_to_cool, varying_dead_time, recycle, bypass, conduction, shrink_and_swell),
-        *(crosstalk, pulsation, batch_upstream),
+        *(crosstalk, pulsation, batch_upstream, overshoot, wrong_way, averaging_transmitter, ringing_slave),
+        *(interacting, conical_tank, long_pipeline, flexible_shaft, switching_load),
     )
 }
 

@@ -81,6 +81,37 @@ def recycled(forward, back):
     return step
 
 
+def closed_loop(process, rate, scan):
+    """From the setpoint to the PV, under an integral controller of that rate."""
+    output = pv = 0.0
+
+    def step(setpoint):
+        nonlocal output, pv
+        output += rate * scan * (setpoint - pv)
+        pv = process(output)
+        return pv
+
+    return step
+
+
+def moving_mean(window, scan):
+    count, total = max(round(window / scan), 1), 0.0
+    values = deque([0.0] * count)
+
+    def step(value):
+        nonlocal total
+        values.append(value)
+        total += value - values.popleft()
+        return total / count
+
+    return step
+
+
+def cone(depth):
+    """From the volume to the level, which rests so far above the tip."""
+    return lambda volume: depth * (max(1 + 3 * volume / depth, 1e-3) ** (1 / 3) - 1)
+
+
 def pipe(time, scan, share):
     """Plug flow, which is faster by `share` for each unit of its own input."""
     plugs, passed, result = deque(), 0.0, 0.0

@@ -91,13 +91,18 @@ class Evidence(Value):
     noise_time: float = 0.0  # readings t seconds apart have noise correlated by exp(-t / noise_time)
     pv_step: float = 0.0  # the PV moves in steps of this size; zero if it is smooth
     refresh: float = 0.0  # seconds between new readings, if the PV is held for longer than a scan
-    bands: tuple[ResponseBand, ...] = ()  # only if the record clearly shows more than the model holds
+    bands: tuple[ResponseBand, ...] = ()  # only if a fit of free form finds more than the model holds
     curvature: float = 0.0  # the gain grows by this share for each unit that the PV rises
+    may_be_loads: bool = False  # loads could also have caused what those two describe
 
     @classmethod
     def without_record(cls, scan: float, noise: float = 0.0) -> Self:
         """For a model that is taken at its word. A noise of zero is unknown, and sets no limit."""
         return cls(scan=scan, fit=100, noise=noise, max_noise_gain=UNLIMITED, max_crossover=UNLIMITED)
+
+    @property
+    def shows_other_form(self) -> bool:
+        return bool(self.bands or self.curvature) and not self.may_be_loads
 
     @property
     def has_record(self) -> bool:

@@ -113,7 +113,21 @@ class Fit:
     @cached_property
     def own_response(self) -> Floats:
         """The whitened response to the output, less what the other effects could have caused."""
-        return unexplained(*self.parted(self.white_rows))
+        others, response = self.parted(self.white_rows)
+        return unexplained(np.vstack([others, *self._other_load_shapes()]), response)
+
+    def _other_load_shapes(self) -> list[Floats]:
+        """Steps of load can stand in for the last moves of a valve that then stuck.
+
+        A faint response may then only be mending their shape, which a change of the dynamics would do too.
+        """
+        if not self.effects.loads:
+            return []
+        samples, place = self.problem.samples, self.place("loads")
+        loads = self.weights[place, None] * self.transforms[place]
+        log_slopes = self.dynamics.log_slopes(samples.grid.s)
+        shapes = [log_slopes[i] * loads.sum(axis=0) for i in self.dynamics.free if i != DELAY]
+        return list(self.problem.whiten(samples.at_readings(np.vstack([*shapes, log_slopes[DELAY] * loads]))))
 
     def parted(self, rows: Floats) -> tuple[Floats, Floats]:
         """The rows of the other effects, and the response to the output: to both sides, if it is split."""

@@ -22,6 +22,7 @@ _SETTLED = 0.1  # of the way that the PV has come: what its slope may still add 
 _SIGNIFICANT = 3.5  # standard errors: noise fakes such a slope once in 2,000 times
 _MAX_COLOUR = 0.8  # the errors' correlation from one reading to the next; more is a curve, and no noise
 _LEAVING = 0.12  # of the PV's room: waiting for longer would use up what the test needs
+_RIPPLE = 0.4  # of the room: in the first scans, a smaller move may be a ripple's, from trough to crest
 _SPIKE, _QUANTILE = 6.0, 0.75  # a spike is so many times this quantile of the errors, or 7 deviations
 _ROUNDING = 1e-9  # of the PV: errors this small are arithmetic
 _ROUGHNESS = 1.5 / math.sqrt(6)  # the noise per deviation of second differences, with half again for colour
@@ -76,7 +77,7 @@ class BaselineStage:
         self._readings.append((time, pv))
         count = len(self._readings)
         measured = self._fresh >= _READINGS or count >= _SCANS
-        leaving = abs(moved) > _LEAVING * room and count >= _FEWEST
+        leaving = count >= _FEWEST and abs(moved) > (_LEAVING if count >= _SCANS else _RIPPLE) * room
         if not leaving and not (measured and count >= self._next_look):
             return None
         baseline = self._of_last(max(int(_RECENT * count), _READINGS) if self._next_look else count)

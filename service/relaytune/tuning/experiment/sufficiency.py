@@ -51,9 +51,9 @@ class Sufficiency:
             return Lack.REACH if codes <= _CURABLE | unsure else None
         tuned, self._last_tuned = self._last_tuned, result
         # Once the process has been seen to be more than the model, a look that misses it proves nothing.
-        if self._strange_looks or (result.evidence and (result.evidence.bands or result.evidence.curvature)):
+        if self._strange_looks or (result.evidence and result.evidence.shows_other_form):
             self._strange_looks += 1
-        if 0 < self._strange_looks < _STRANGE_LOOKS:
+        if 0 < self._strange_looks < _STRANGE_LOOKS or _is_slowed_on_suspicion(result):
             return Lack.REACH
         cost, earlier = result.doubt_cost or 0.0, before.doubt_cost if before else None
         if cost > _WORTH_MORE and (earlier is None or cost < _STILL_FALLING * earlier):
@@ -62,6 +62,12 @@ class Sufficiency:
         is_plain = is_gentle(result) or (clarity >= _AMPLE and (before is None or before.accepted))
         is_confirmed = clarity >= _CLEAR and tuned is not None and _are_alike(tuned, result)
         return None if is_confirmed or (is_plain and not self._strange_looks) else Lack.CONFIRMATION
+
+
+def _is_slowed_on_suspicion(result: Result) -> bool:
+    """A load does not repeat with the output, so more moves will tell it from a second path."""
+    is_slowed = any(note.code == "beyond_model" for note in result.notes)
+    return is_slowed and result.evidence is not None and result.evidence.may_be_loads
 
 
 def _are_alike(before: Result, now: Result) -> bool:
@@ -83,6 +89,6 @@ def _feedback(controller: Controller, omega: Floats) -> Complexes:
 def is_gentle(result: Result) -> bool:
     """Noise or the objective holds the loop far below what the record has seen, as on most levels."""
     margins, evidence = result.margins, result.evidence
-    if not (result.accepted and margins and margins.crossover and evidence) or evidence.bands:
+    if not (result.accepted and margins and margins.crossover and evidence) or evidence.shows_other_form:
         return False
     return (margins.gain or np.inf) > _GENTLE and 2 * margins.crossover < evidence.max_crossover

@@ -19,7 +19,7 @@ def crosstalk(fit: Fit, evidence: Evidence) -> tuple[Reason, ...]:
     samples = fit.problem.samples
     omega = np.append(math.pi / samples.duration, _QUICK / samples.resolution)
     ratio, is_sure = np.ones(len(omega), dtype=complex), omega[-1] <= evidence.max_crossover
-    for band in evidence.bands[:1]:
+    for band in evidence.bands[:1] if evidence.shows_other_form else ():
         ratio, doubt = band_at(band, omega)
         is_sure = doubt[-1] < _SURE * abs(ratio[-1])
     response = fit.model.response(omega) * ratio

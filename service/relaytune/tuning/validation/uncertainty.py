@@ -71,7 +71,7 @@ def _distinct(models: list[Model], best: Fit) -> list[Model]:
 
 
 def _as_integrator(fit: Fit) -> list[Model]:
-    """Under a controller far slower than the loop could be, a level can pass for a slow lag.
+    """In a test that is far slower than the loop could be, a level can pass for a slow lag.
 
     Backlash that the fit cannot make out does that, and the integral action would then be too strong.
     """
@@ -79,7 +79,7 @@ def _as_integrator(fit: Fit) -> list[Model]:
     swing = samples.swing_frequency
     # The PV is still on its way at each switch, or would be even at the end of the whole record.
     is_slow = swing < _SLOW_TEST * critical_frequency(fit)
-    if not (samples.in_automatic and 0 < leak < (swing if is_slow else math.pi / samples.duration)):
+    if not 0 < leak < (swing if is_slow else samples.in_automatic * math.pi / samples.duration):
         return []
     share = swing / math.hypot(swing, leak)  # which gives both the same gain at the test's frequency
     return [fit.dynamics.without(LEAK).model(fit.weights[0] * share, samples.age)]

@@ -29,14 +29,15 @@ def modelled(record: Record) -> tuple[Findings, Fit]:
     found, fit = straight, straight_fit = _as_linear(record)
     curvature = 0.0
     for _ in range(_STRAIGHTENINGS):
-        if not (straight.reasons and straight.evidence and straight.evidence.curvature):
+        seen = straight.evidence
+        if not (straight.reasons and seen and seen.curvature and seen.shows_other_form):
             break
-        curvature += straight.evidence.curvature
+        curvature += seen.curvature
         straight, straight_fit = _as_linear(straightened(record, curvature))
     if straight is found or straight.reasons or not straight.evidence:
         return found, fit
-    evidence = straight.evidence.model_copy(update={"curvature": curvature + straight.evidence.curvature})
-    return straight.model_copy(update={"evidence": evidence}), straight_fit
+    curved = {"curvature": curvature + straight.evidence.curvature, "may_be_loads": False}
+    return straight.model_copy(update={"evidence": straight.evidence.model_copy(update=curved)}), straight_fit
 
 
 def _as_linear(record: Record) -> tuple[Findings, Fit]:
@@ -44,8 +45,7 @@ def _as_linear(record: Record) -> tuple[Findings, Fit]:
     identified = steps.strongest if steps else identify(Samples.of(record))
     fit = identified.best
     validation, levels = validate(fit), steps.models if steps else [*bend_extremes(fit), *side_models(fit)]
-    other = other_form(fit)
-    evidence = evidence_of(fit).model_copy(update={"bands": other.bands, "curvature": other.curvature})
+    evidence = evidence_of(fit).model_copy(update=vars(other_form(fit)))
     result = Findings(
         model=fit.model,
         alternatives=(*levels, *alternatives(identified, validation), *late_models(record, fit)),

@@ -1,4 +1,7 @@
-"""The process as the record shows it with no form assumed, where that is clearly likelier than the fit."""
+"""The process as the record shows it with no form assumed: a second opinion beside the fit.
+
+In a short record, a second path or a mode looks much like a wandering load, and the fit takes it for one.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,6 +26,7 @@ _SMOOTH = 0.03  # of the response: a point is kept once it has changed by so muc
 class OtherForm:
     bands: tuple[ResponseBand, ...] = ()  # one, or one for each side of the resting output
     curvature: float = 0.0  # the gain grows by this share for each unit that the PV rises
+    may_be_loads: bool = False  # it is not clearly likelier than the fit and its loads
 
 
 def other_form(fit: Fit) -> OtherForm:
@@ -35,11 +39,10 @@ def other_form(fit: Fit) -> OtherForm:
     level = white_level(fit.residual) ** 2 + fit.problem.floor**2
     # With no load to begin with, so that the paths have the first word.
     free = Account(fit, granted, offered, Noise(np.full(fit.problem.count, level), np.array([level]), 1))
-    if free.score > as_fitted.score - _CLEARLY:
-        return OtherForm()
     has_paths = any(each.responses for each in free.terms[len(granted) :])
     bands = tuple(_band(fit, free, side) for side in terms.sides if has_paths)
-    return OtherForm(bands, float(free.weights[free.place(curve)].sum()))
+    curvature = float(free.weights[free.place(curve)].sum())
+    return OtherForm(bands, curvature, bool(bands or curvature) and free.score > as_fitted.score - _CLEARLY)
 
 
 def straightened(record: Record, curvature: float) -> Record:
