@@ -1,5 +1,6 @@
 """Whether more data would change the tuning. Both kinds of test ask this of each verdict in turn."""
 
+import math
 from enum import Enum, auto
 
 import numpy as np
@@ -41,7 +42,8 @@ class Sufficiency:
         self._last_tuned: Result | None = None
         self._strange_looks = 0
 
-    def lack(self, result: Result) -> Lack | None:
+    def lack(self, result: Result, swung_for: float) -> Lack | None:
+        """`swung_for` is how long the relay has run, in seconds."""
         before, self._before = self._before, result
         if codes := {reason.code for reason in result.reasons}:
             unsure = _WORTH_A_SECOND_LOOK | ({"not_robust"} if before and not before.accepted else set())
@@ -53,7 +55,8 @@ class Sufficiency:
         # Once the process has been seen to be more than the model, a look that misses it proves nothing.
         if self._strange_looks or (result.evidence and result.evidence.shows_other_form):
             self._strange_looks += 1
-        if 0 < self._strange_looks < _STRANGE_LOOKS or _is_slowed_on_suspicion(result):
+        is_unsettled = 0 < self._strange_looks < _STRANGE_LOOKS or _is_slowed_on_suspicion(result)
+        if is_unsettled or _misses_the_crossover(result, swung_for):
             return Lack.REACH
         cost, earlier = result.doubt_cost or 0.0, before.doubt_cost if before else None
         if cost > _WORTH_MORE and (earlier is None or cost < _STILL_FALLING * earlier):
@@ -68,6 +71,12 @@ def _is_slowed_on_suspicion(result: Result) -> bool:
     """A load does not repeat with the output, so more moves will tell it from a second path."""
     is_slowed = any(note.code == "beyond_model" for note in result.notes)
     return is_slowed and result.evidence is not None and result.evidence.may_be_loads
+
+
+def _misses_the_crossover(result: Result, swung_for: float) -> bool:
+    """Of a swing that is slower than the whole test, only the model's form tells. A PI often works there."""
+    crossover = result.margins.crossover if result.margins else None
+    return not is_gentle(result) and (crossover or math.inf) * swung_for < math.tau
 
 
 def _are_alike(before: Result, now: Result) -> bool:

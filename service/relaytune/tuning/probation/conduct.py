@@ -17,7 +17,8 @@ from relaytune.tuning.probation.ringing import FEWEST_CYCLES, chances_of_ringing
 from relaytune.tuning.probation.spectrum import amplitudes, evenly
 from relaytune.tuning.probation.swings import Swings
 
-_LONGEST_EXTENSION = 3  # times the watch, while the loop still swings
+# Times the watch: while the loop still swings, and while that swing may be the start of a cycle.
+_WHILE_RESTLESS, _WHILE_IN_DOUBT = 3, 8
 _RUNAWAY = 0.4  # of max_deviation: the size from which a growing swing is not waited out
 _WORST_PEAK = 2.0  # the most by which a sound loop's error can outswing a disturbance or its setpoint
 _PERIODS_KEPT = 2
@@ -59,7 +60,7 @@ class Conduct:
         kept = math.ceil(_PERIODS_KEPT * self.period / scan)
         self._setpoints: deque[float] = deque(maxlen=kept)
         self._outputs = deque([found.output], maxlen=kept)
-        self._looked_at, self._chance = 0.0, 1.0
+        self._looked_at, self._chance, self._is_widening = 0.0, 1.0, False
         self._begun, self._length = 0.0, math.inf
 
     def begin_watch(self, periods: float) -> None:
@@ -78,7 +79,7 @@ class Conduct:
         self._rows.append((reading.time, pv - setpoint, setpoint))
         self._swings.add(self.watched, pv - setpoint, max(2 * self._noise, self._master_swing(setpoint)))
         if self.watched - self._looked_at >= self.period / _LOOKS:
-            self._looked_at, self._chance = self.watched, self._chance_of_ringing()
+            self._look()
         if self._is_past_limit(pv, setpoint):
             return Reason(code="watch_limit", message=f"The PV reached {pv:.4g} under the new tuning.")
         if self._oscillates:
@@ -89,8 +90,10 @@ class Conduct:
     @property
     def has_passed(self) -> bool:
         """Only a calm loop passes on time, as one that is only just unstable builds up slowly."""
+        if self._chance < _SUSPECT or self._is_widening:
+            return self.share >= _WHILE_IN_DOUBT
         is_calm = self.watched - self._swings.last_turn >= _CALM_PERIODS * self.period
-        return self.share >= (1 if is_calm and self._chance >= _SUSPECT else _LONGEST_EXTENSION)
+        return self.share >= (1 if is_calm else _WHILE_RESTLESS)
 
     @property
     def swung_about(self) -> float | None:
@@ -102,7 +105,7 @@ class Conduct:
 
     @property
     def _oscillates(self) -> bool:
-        rings = self._chance < (_CERTAIN if self.share < _LONGEST_EXTENSION else _AT_LAST_LOOK)
+        rings = self._chance < (_CERTAIN if self.share < _WHILE_IN_DOUBT else _AT_LAST_LOOK)
         return rings or self._swings.runs_away(_RUNAWAY * self._limits.max_deviation)
 
     def _master_swing(self, setpoint: float) -> float:
@@ -118,10 +121,21 @@ class Conduct:
         limit = self._limits.max_deviation
         return not max(low, lowest - limit) <= pv <= min(high, highest + limit)
 
-    def _chance_of_ringing(self) -> float:
-        """The least over the whole watch, its later half, and so on, as a swing may begin at any time."""
+    def _look(self) -> None:
         time, error, setpoint = np.array(self._rows).T
         error, setpoint = (evenly(time, each, self._step) for each in (error, setpoint))
+        self._looked_at, self._chance = self.watched, self._chance_of_ringing(error, setpoint)
+        self._is_widening = self._widens(error)
+
+    def _widens(self, error: Floats) -> bool:
+        """A cycle that grows out of a valve's play quickens as it grows, and so has no one frequency yet."""
+        slowest_cycle = round(math.tau / self._band[0] / self._step)
+        earlier, latest = error[:-slowest_cycle], error[-slowest_cycle:]
+        usual = max(_WORST_PEAK * self._background.amplitude(math.tau / self.period), 2 * self._noise)
+        return bool(earlier.size and np.ptp(latest) > max(np.ptp(earlier), usual))
+
+    def _chance_of_ringing(self, error: Floats, setpoint: Floats) -> float:
+        """The least over the whole watch, its later half, and so on, as a swing may begin at any time."""
         chances, count = [1.0], len(error)
         while count * self._step * self._band[1] > 2 * math.tau * FEWEST_CYCLES:
             chances += self._chances(error[-count:], setpoint[-count:])

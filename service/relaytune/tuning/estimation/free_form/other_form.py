@@ -39,6 +39,8 @@ def other_form(fit: Fit) -> OtherForm:
     level = white_level(fit.residual) ** 2 + fit.problem.floor**2
     # With no load to begin with, so that the paths have the first word.
     free = Account(fit, granted, offered, Noise(np.full(fit.problem.count, level), np.array([level]), 1))
+    if free.score > as_fitted.score + _CLEARLY:
+        return OtherForm()
     has_paths = any(each.responses for each in free.terms[len(granted) :])
     bands = tuple(_band(fit, free, side) for side in terms.sides if has_paths)
     curvature = float(free.weights[free.place(curve)].sum())

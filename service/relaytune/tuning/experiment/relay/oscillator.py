@@ -54,10 +54,6 @@ class Oscillator:
         self._seen = 1.0  # the share of a peak that the readings are sure to show
 
     @property
-    def time(self) -> float:
-        return self.half.start + self.half.length
-
-    @property
     def heading(self) -> int:
         """The way that the present output drives the PV."""
         return self.sign * self.side

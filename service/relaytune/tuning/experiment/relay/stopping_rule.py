@@ -1,6 +1,5 @@
 """When the relay has run for long enough, and what to change when it must go on."""
 
-import math
 from itertools import cycle
 
 from relaytune.tuning.datatypes.goal import Goal
@@ -51,8 +50,9 @@ class AutoStoppingRule:
         oscillator.next_shape = _OPENING[count] if count < _FIRST_LOOK else self._next_shape()
 
     def go_on(self, oscillator: Oscillator, result: Result) -> bool:
-        lack, count = self._sufficiency.lack(result), len(oscillator.halves)
-        gaps = (_misses_the_crossover, _may_hide_a_late_path, _is_narrow, _has_other_sign)
+        count, swung_for = len(oscillator.halves), sum(each.length for each in oscillator.halves)
+        lack = self._sufficiency.lack(result, swung_for + oscillator.half.length)
+        gaps = (_may_hide_a_late_path, _is_narrow, _has_other_sign)
         if result.accepted and any(gap(oscillator, result) for gap in gaps):
             lack = Lack.REACH
         self._is_curved |= bool((seen := result.evidence) and seen.curvature and seen.shows_other_form)
@@ -83,13 +83,6 @@ def _runs_on_inverse_response(oscillator: Oscillator, result: Result) -> bool:
 def _has_other_sign(oscillator: Oscillator, result: Result) -> bool:
     """With no inverse response, that is a mirage: half a period more of delay mimics the other sign."""
     return bool(result.accepted and result.ultimate and result.ultimate.ku * oscillator.sign < 0)
-
-
-def _misses_the_crossover(oscillator: Oscillator, result: Result) -> bool:
-    """Of a swing that is slower than the whole relay, only the model's form tells. A PI often works there."""
-    if is_gentle(result) or not (result.margins and result.margins.crossover and oscillator.halves):
-        return False
-    return result.margins.crossover * (oscillator.time - oscillator.halves[0].start) < math.tau
 
 
 def _may_hide_a_late_path(oscillator: Oscillator, result: Result) -> bool:

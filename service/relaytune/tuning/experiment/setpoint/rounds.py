@@ -8,8 +8,8 @@ from relaytune.tuning.experiment.setpoint.setpoint_mover import SetpointMover
 from relaytune.tuning.experiment.setpoint.setpoint_relay import SetpointRelay
 from relaytune.tuning.experiment.sufficiency import Sufficiency
 
-_HALVES = 7  # in the first round: one of each threshold
-_NEXT_LOOK, _LAST_LOOK = 1.6, 56  # times the half periods so far, and the most of them
+_HALVES = 5  # in the first round: three long ones, and two short
+_NEXT_LOOK, _LAST_LOOK = 1.5, 56  # times the half periods so far, and the most of them
 _LAST_SWITCH, _LAST_SAMPLE = 0.85, 0.92  # of the timeout, which must leave time for the assessment
 _TAIL = 0.7  # of the shortest recent half period: the answer to the last step is worth waiting for
 
@@ -46,8 +46,8 @@ class Rounds:
 
         `cuts` are the times at which a gap has broken the record, so that the fit had only pieces of it.
         """
-        helps = self._sufficiency.lack(result) or any(self._begin < cut <= self._end for cut in cuts)
-        lengths = self._relay.lengths
+        lengths, is_cut = self._relay.lengths, any(self._begin < cut <= self._end for cut in cuts)
+        helps = self._sufficiency.lack(result, sum(lengths)) or is_cut
         if not helps or self._halves >= _LAST_LOOK or time + sum(lengths[-2:]) >= self._last_switch:
             return False
         self._halves = min(round(_NEXT_LOOK * len(lengths)), _LAST_LOOK)
