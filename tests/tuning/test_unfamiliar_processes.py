@@ -49,6 +49,11 @@ def test_a_tuning_is_slowed_for_what_the_model_does_not_hold(kind, index):
         ("titration", 31, 6),  # too curved for a linear fit
         ("titration", 42, 14),  # its first swings are too narrow to show the curve
         ("bypass", 31, 1),  # its main path comes after the first four half periods
+        ("sloshing-level", 44, 4),  # the fit takes its wave for a disturbance
+        ("interacting", 51, 8),  # the other loop answers at the crossover, which is slower than the relay
+        ("interacting", 52, 8),
+        ("pulsation", 51, 1),  # the first part of a ripple looks like a drift
+        ("pulsation", 51, 2),
     ],
 )
 def test_it_is_tuned(kind, seed, index):
@@ -66,7 +71,16 @@ def test_crosstalk_of_either_sign_is_refused_by_name_and_within_the_limit(seed, 
 @pytest.mark.parametrize("kind", ["flow", "temperature"])
 def test_a_restless_load_is_not_taken_for_another_form(kind):
     evidence = run_in_field(field_loop(kind, 1, 0)).result.evidence
-    assert (evidence.bands, evidence.curvature) == ((), 0)
+    assert not evidence.shows_other_form
+
+
+def test_a_relay_that_runs_on_a_resonance_gives_no_unstable_tuning():
+    assert not run(draw("flexible-shaft", 52, 7)).is_bad
+
+
+def test_a_level_behind_backlash_is_tuned_as_one_though_it_fits_a_lag():
+    outcome = run_in_field(field_loop("level", 6153, 21))
+    assert outcome.is_good, outcome
 
 
 def test_half_a_period_of_delay_does_not_pass_for_the_other_sign():

@@ -5,6 +5,7 @@ import pytest
 from benchmarks.field.loops import draw
 from benchmarks.field.trials import run
 from relaytune.tuning.datatypes.result import Check, Evidence, Reason, Result
+from relaytune.tuning.design.beyond_the_model import SLOWED
 from relaytune.tuning.experiment.sufficiency import Lack, Sufficiency
 from relaytune.tuning.linear.controllers import Pid, Rst
 from relaytune.tuning.linear.margins import Margins
@@ -49,7 +50,19 @@ def refused(code):
 )
 def test_what_each_look_lacks(looks, lacks):
     sufficiency = Sufficiency()
-    assert [sufficiency.lack(each) for each in looks] == lacks
+    assert [sufficiency.lack(each, swung_for=100.0) for each in looks] == lacks
+
+
+def test_a_test_lasts_for_a_period_of_the_crossover_unless_the_tuning_is_gentle():
+    lacks = [Sufficiency().lack(tuned(clarity=80), swung_for) for swung_for in (60.0, 65.0)]
+    assert lacks == [REACH, None]
+    assert Sufficiency().lack(tuned(gain_margin=20), swung_for=30.0) is None
+
+
+def test_a_curve_that_may_be_loads_prolongs_a_test_only_if_it_slows_the_tuning():
+    result = tuned(clarity=80, curvature=0.1)
+    suspect = result.model_copy(update={"evidence": result.evidence.model_copy(update={"may_be_loads": True})})
+    assert [Sufficiency().lack(each, 100.0) for each in (suspect, suspect.noted(SLOWED))] == [None, REACH]
 
 
 @pytest.mark.parametrize(("kind", "index"), [("pressure", 5), ("flow", 27)])

@@ -23,8 +23,7 @@ from relaytune.tuning.experiment.relay.stretch import has_turned_back
 _ONE_SIDE = Reason(code="too_little_signal", message="One side of the split has yet to show.")
 _LITTLE_HEADROOM = 0.1  # of that on the other side: too little to climb into, or for a symmetric relay
 _LATE = 0.9  # of the timeout: what has been gathered by then is assessed
-_FEWEST_HALVES = 3  # that are worth assessing when the test can go no further
-_HALVES_WORTH_A_ROUND = 3  # with time for fewer, another round would add too little
+_FEWEST_HALVES = 3  # that are worth a look, or another round, when the time runs out
 _ANSWER_BY = 1 / 3  # of the timeout: a test takes several times as long as the first answer
 _BLIND = 4  # longest dead times: the longest that the full step is held on a reading that never changes
 _SOFT_START_PROGRESS, _RELAY_PROGRESS = 0.1, (0.25, 0.95)  # as shown to the operator
@@ -105,12 +104,7 @@ class RelayExperiment(Experiment):
         stage = self._relay_stage
         if stage and not self.plc_relay and self._split_visit.plan(stage.oscillator, result):
             result = result.refused(_ONE_SIDE)
-        if (
-            self.failure
-            or not stage
-            or self._must_end(stage, _HALVES_WORTH_A_ROUND)
-            or not stage.go_on(result)
-        ):
+        if self.failure or not stage or self._must_end(stage, _FEWEST_HALVES) or not stage.go_on(result):
             self._progress = 1.0
             return True
         return False

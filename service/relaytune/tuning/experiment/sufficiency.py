@@ -9,6 +9,8 @@ from relaytune.support.value import Complexes, Floats
 from relaytune.tuning.datatypes.result import Result
 from relaytune.tuning.linear.controllers import Controller, Pid
 
+NEXT_LOOK, LAST_LOOK = 1.5, 60  # times the half periods so far, and the most of them
+
 _CURABLE = {
     "oscillating",
     "too_little_signal",
@@ -18,10 +20,7 @@ _CURABLE = {
     "no_design",
     "feedback_bias",
 }
-_WORTH_A_SECOND_LOOK = {
-    "actuator_stuck",
-    "never_rests",
-}  # a short record of a curve can pass for these
+_WORTH_A_SECOND_LOOK = {"actuator_stuck", "never_rests"}  # a short record of a curve can pass for these
 # Standard errors of the response. Under the first, a valve's faults pass unseen for lags.
 _CLEAR, _AMPLE = 25.0, 50.0
 _ALIKE = 0.2  # of the loop's gain: about what lies between a peak of 1.6 and one of 1.9

@@ -16,9 +16,7 @@ _BACKLASH = 0.02  # of the output's range: a worn valve may swallow a move of up
 # Bounds on the dead time.
 _PER_TIMEOUT = 60  # dead times: a period is up to four, and a test in noise needs about fifteen periods
 _INTEGRAL_TIMES = 5  # the best Ti for a pure delay is a third of it, and for any other process it is longer
-_SCANS = (
-    2500  # the fastest scan that is allowed for is a 5,000th of a period, which is two dead times or more
-)
+_SCANS = 2500  # the fastest scan that is allowed for is a 5,000th of a period, which is two dead times
 _LATE_SCANS = 200  # the longest dead time of a loop that is scanned at the usual pace
 _FEWEST_SCANS = 20  # whatever the bounds say, for a gateway may show the PV 15 scans late
 

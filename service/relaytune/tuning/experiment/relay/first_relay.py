@@ -8,8 +8,8 @@ from relaytune.tuning.experiment.relay.stall_recovery import PUSH
 
 _YET_TO_SHOW = 0.3  # of the response time: the stairs of that last stretch will make the coming peak
 
-# The first response time is at least as long as each of these.
-_FEWEST_SCANS, _FEWEST_READINGS = 8, 3  # in which a turn of the PV could be seen
+# Bounds on the first response time.
+_FEWEST_SCANS = 8  # in which a turn of the PV could be seen
 _LONGEST_RESPONSE = 1.5  # longest dead times, which leaves some for a lag; it is never longer than this
 
 
@@ -39,4 +39,4 @@ def _response_time(soft_start: SoftStart) -> float:
     """If the PV has answered, the dead time is shorter than the soft start."""
     conditions, baseline = soft_start.conditions, soft_start.conditions.baseline
     longest = min(soft_start.elapsed, _LONGEST_RESPONSE * conditions.dead_time)
-    return max(longest, _FEWEST_SCANS * baseline.scan, _FEWEST_READINGS * conditions.resolution.refresh)
+    return max(longest, _FEWEST_SCANS * baseline.scan)

@@ -16,7 +16,6 @@ _FARTHEST_CENTRE = 0.5  # from where the PV stood, so that half of the room is l
 # Backlash makes the peak grow by more than the amplitude. These keep it within the room even so.
 _CAUTION = 0.65  # the amplitude grows by this power of what would just reach the target
 _MAX_GROWTH, _MAX_GROWTH_IN_BACKLASH = 3.0, 2.0
-_FIRST_PEAK = 1.3  # a relay's peak over that of a soft start, which only just reached the same level
 _UNSEEN = 0.6  # a peak between two readings may be higher by this, for each reading's share of a half period
 
 _TURNED = 0.15  # of the peak: the PV has come back by so much, and by more than the hysteresis band
@@ -49,7 +48,6 @@ class Oscillator:
         self.half, self.next_shape = HalfPeriod(time), Shape()
         self._bias, self._amplitude = 0.0, abs(offset)
         self._cause = self._amplitude  # the amplitude that the present peak is due to
-        self.first_response_time = 0.0  # as the soft start gave it
         self.peak_is_own = True  # else a load or a wrong sign made it, and it tells nothing of the gain
         self._seen = 1.0  # the share of a peak that the readings are sure to show
 
@@ -193,7 +191,7 @@ class Oscillator:
         if lopsided := self.is_lopsided:
             half.beyond = 0.0
             self.meet((self.conditions.baseline.level + self.centre - self.heading * half.peak) / 2)
-        swing, target = half.swing * (1.0 if self.halves else _FIRST_PEAK), _TARGET * self.room
+        swing, target = half.swing, _TARGET * self.room
         if swing > CEILING * self.room:
             self._amplitude = min(self._amplitude, self._cause * target / swing)
             half.altered = True

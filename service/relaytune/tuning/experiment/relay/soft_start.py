@@ -15,20 +15,14 @@ _SAFE_SHARE = 0.15  # after the longest dead time: a step five times too large f
 _FULL_AFTER = 8  # longest dead times, with no answer: in time to finish the test before its timeout
 _MOST_AGAINST_DRIFT = 0.2  # to begin with, for the sign is only a guess
 _STAIR = 1.45  # times the stair before: sharp enough to time an answer, yet no leap beyond a valve's backlash
-_STAIR_SCANS = 4  # the fewest for a stair that hastens, so that its answer can be seen
 
 # Shares of the time so far.
 _STAIR_TIME = 0.2  # the least that a stair lasts, so the output grows no faster than the square of time
 _SLOW_MEMORY, _FAST_MEMORY = 0.08, 0.02  # of the smoothing, to see a small move and to stop at a large one
-_STUCK = 0.6  # with no new stair, though the PV has moved: the relay will show more than waiting does
 
 # Shares of the PV's room.
 _EARNS_ALL = 0.3  # a PV that has gone so far earns the full step: a load that takes the room cannot wait
-_ENOUGH = (
-    0.06,
-    0.15,
-)  # a move that ends the climb: the least, and that at the full step, where the gain is low
-_ENOUGH_AT_MOST = 0.35  # however noisy or coarse the sensor is
+_ENOUGH = 0.06, 0.15  # a move that ends the climb: the least, and that at the full step
 _DIP = 0.22  # the deepest inverse response that is waited for
 
 # Times as long as such a dip took to show.
@@ -37,7 +31,6 @@ _DIP_TIME, _RECOVERY_TIME = 1.2, 4.0  # later it has turned, and later still it 
 _CLEAR, _AMPLE = 4.0, 8.0  # deviations of the noise: a move that is no accident, and one that a relay can use
 _UNMISTAKABLE = 7.0  # deviations of the smoothed noise, for a move that ends the climb
 _FLICKER = 1.5  # steps of the sensor: a reading may change by one with no move of the PV
-_KNOWN_CHANGES = 12  # of the reading, before the noise of a slow sensor is taken as known
 _OVERDUE = 4.0  # times the time to the first move of the PV: the full step will show no more than it has
 
 
@@ -98,7 +91,7 @@ class SoftStart:
             and (self._is_due() or (stirring and self._may_hasten()))
         ):
             self._stairs.append((self.elapsed, self._next_share))
-            self._next_stair = self.elapsed + max(_STAIR_TIME * self.elapsed, _STAIR_SCANS * baseline.scan)
+            self._next_stair = (1 + _STAIR_TIME) * self.elapsed
 
     @property
     def _share(self) -> float:
@@ -115,8 +108,7 @@ class SoftStart:
     def _enough(self, flicker: float) -> float:
         least, most = (share * self._room for share in _ENOUGH)
         noise = self.conditions.baseline.noise
-        wanted = max(least, most * self._share, min(_AMPLE * noise, most), _CLEAR * noise, flicker)
-        return min(wanted, _ENOUGH_AT_MOST * self._room)
+        return max(least, most * self._share, min(_AMPLE * noise, most), _CLEAR * noise, flicker)
 
     def _may_be_dip(self) -> bool:
         """A PV that sets out the unexpected way is watched on one stair, for it may yet turn round."""
@@ -143,11 +135,7 @@ class SoftStart:
         return share <= earned or abs(self.conditions.rough_fit().evidence) > BELIEVED
 
     def _has_shown_all(self) -> bool:
-        """The present stair has had its time, and the PV has gone far enough or will go no farther."""
-        resolution = self.conditions.resolution
-        moved = abs(self._smooth) / (max(self.conditions.baseline.noise, resolution.step) or math.ulp(0.0))
-        if self._share == 1:
-            ample = moved > _AMPLE and self._stair_age > _STAIR_TIME * self.stirred_at
-            return ample or self._stair_age > _OVERDUE * self.stirred_at
-        stuck = min(self._stair_age, self.elapsed - self.stirred_at) > _STUCK * self.elapsed
-        return stuck and moved > _CLEAR and resolution.changes >= _KNOWN_CHANGES
+        """The full step has had its time, and the PV has gone far enough or will go no farther."""
+        grain = max(self.conditions.baseline.noise, self.conditions.resolution.step)
+        patience = _STAIR_TIME if abs(self._smooth) > _AMPLE * grain else _OVERDUE
+        return self.held_full_for > patience * self.stirred_at

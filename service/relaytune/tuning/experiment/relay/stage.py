@@ -8,10 +8,7 @@ from relaytune.tuning.experiment.relay.stretch import follows_a_jump, has_stretc
 from relaytune.tuning.linear.prefilter import Prefilter
 
 _PREFILTER_HALVES = 5  # one for the oscillation to change, and two periods of the new one
-_SMOOTHING = (
-    0.03  # of a half period: it adds little lag, and a fast scan's many readings cannot fake a switch
-)
-_SHORTEST_HALF = 0.15  # of the response time: the PV cannot have answered, so it is noise that asks to switch
+_SMOOTHING = 0.03  # of a half period: little lag, and a fast scan's many readings cannot fake a switch
 _FEWEST_SCANS = 3.5  # in a half period, so four: a loop with no delay would else hammer its valve
 
 
@@ -28,7 +25,7 @@ class RelayStage:
         self._filtered_until = 0
         self._time, self._smooth = oscillator.half.start, pv
         self._trailing = pv  # a response time behind
-        self._plc_side, oscillator.first_response_time = 0, response_time
+        self._plc_side = 0
 
     @property
     def progress(self) -> float:
@@ -59,8 +56,7 @@ class RelayStage:
         is_stretching = min(half.planned, half.beyond) > 0 and has_come
         if is_stretching and has_stretched_enough(oscillator, self.recovery.response_time, pv_to_come):
             half.end_stretch()
-        has_waited = oscillator.half.length >= max(_SHORTEST_HALF * self.recovery.response_time, self._dwell)
-        if may_switch and oscillator.remaining < 0 and has_waited:
+        if may_switch and oscillator.remaining < 0 and half.length >= self._dwell:
             self._switch(time)
         else:
             self.recovery.step(time, self._smooth, is_stretching)
@@ -89,7 +85,7 @@ class RelayStage:
         return True
 
     def _switch(self, time: float) -> None:
-        plan_a_hold(self.oscillator)
+        plan_a_hold(self.oscillator, self.recovery.first_response_time)
         self.oscillator.switch(time)
         if follows_a_jump(self.oscillator):
             self.oscillator.half.beyond = self.oscillator.half.planned = CEILING * self.oscillator.room

@@ -9,8 +9,7 @@ from relaytune.tuning.experiment.relay.rough_fit import CERTAIN
 from relaytune.tuning.experiment.relay.sign_check import SETTLED, SignCheck
 
 # Times the amplitude.
-PUSH = 2.0  # for a PV that is leaving
-_NUDGE = 1.5  # for one that only stands still, as behind a backlash that the next move may cross
+PUSH = 2.0  # for a PV that leaves, or stands still
 _TRY_OTHER_SIGN, _TRY_OTHER_SIGN_WEAK = 1.6, 2.5  # so that the sign shows sooner with every try
 
 _LEANING = 1.0  # evidence: at odds of 3 to 1 the record leans toward one sign
@@ -18,7 +17,6 @@ _LEANING = 1.0  # evidence: at odds of 3 to 1 the record leans toward one sign
 # The response time is how long a move of the output takes to turn the PV.
 _MARGIN = 1.4  # on what was measured or fitted, so that a late turn is not taken for none
 _LEAST_TURN = 0.35  # of a half period: noise can put the peak of a flat top anywhere
-_SLOWER = 1.2  # after a try that showed nothing, for it may have been too short
 _REMEMBERED = 4  # half periods, which tell what to expect of the next
 _LONGER = 1.6  # the most that one half period adds to what is expected, for it may have been a stall
 _LOOK_AFTER = 0.3  # of the response time, or of half the time since the last move if that is longer
@@ -40,7 +38,7 @@ class StallRecovery:
 
     def __init__(self, oscillator: Oscillator, response_time: float) -> None:
         self._oscillator, self._sign = oscillator, SignCheck(oscillator)
-        self.response_time = response_time
+        self.first_response_time = self.response_time = response_time  # the first is the soft start's
         self.half_period = response_time  # how long the next one may be expected to take
         self._stalls = self._carried = self._full_tries = 0
         self._look_at = self._look_beyond = 0.0
@@ -91,7 +89,7 @@ class StallRecovery:
         oscillator, half = self._oscillator, self._oscillator.half
         if half.beyond > 0 and not escaping:
             half.end_stretch()
-        elif oscillator.push(PUSH if escaping else _NUDGE):
+        elif oscillator.push(PUSH):
             self._moved_at, self._stall_at = time, time + self.response_time
         elif time > self._stall_at:
             self._stalls, self._stall_at = self._stalls + 1, time + _PATIENCE / 2 * self.half_period
@@ -111,7 +109,7 @@ class StallRecovery:
         # Growing stairs fit a shorter delay too, and a push must not come while they are still on their way.
         may_hurry = not oscillator.halves and (oscillator.is_weak or not oscillator.peak_is_own)
         if abs(fit.evidence) > CERTAIN and may_hurry:
-            self.response_time = min(oscillator.first_response_time, _MARGIN * fit.response_time)
+            self.response_time = min(self.first_response_time, _MARGIN * fit.response_time)
         # The less room is left, the less a wrong sign can be waited out.
         used = max(oscillator.half.distance, 0.0) / (CEILING * oscillator.room)
         if self._sign.support > -max(SETTLED * (1 - used), _LEANING):
@@ -125,7 +123,7 @@ class StallRecovery:
         oscillator = self._oscillator
         oscillator.reverse(time, _TRY_OTHER_SIGN_WEAK if oscillator.is_weak else _TRY_OTHER_SIGN)
         self._full_tries += abs(oscillator.offset) == oscillator.conditions.headroom[oscillator.side]
-        self.response_time = self.half_period = _SLOWER * self.response_time
+        self.half_period = self.response_time
         self._restart(time)
 
     def _retreat(self, since: float, until: float) -> float:

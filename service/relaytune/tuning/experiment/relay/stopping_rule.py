@@ -7,10 +7,9 @@ from relaytune.tuning.datatypes.result import Result
 from relaytune.tuning.experiment.relay.half_period import Shape
 from relaytune.tuning.experiment.relay.hysteresis import wider_hysteresis
 from relaytune.tuning.experiment.relay.oscillator import Oscillator
-from relaytune.tuning.experiment.sufficiency import Lack, Sufficiency, is_gentle
+from relaytune.tuning.experiment.sufficiency import LAST_LOOK, NEXT_LOOK, Lack, Sufficiency, is_gentle
 
-_EARLY_LOOK, _FIRST_LOOK, _LAST_LOOK = 2, 4, 60  # half periods
-_NEXT_LOOK = 1.5  # times the half periods so far
+_EARLY_LOOK, _FIRST_LOOK = 2, 4  # half periods
 _SOON = 0.2  # of a half period, for the PV's turn: the rest of it is the process's slowness
 _NARROW = 0.15  # of the PV's room
 _TOLD_FROM_LOAD = 2.5  # times its delay, in which a late path can be told from a load
@@ -59,12 +58,12 @@ class AutoStoppingRule:
         if self._end == _EARLY_LOOK:
             self._end = max(_FIRST_LOOK, count + 1)
             return not is_gentle(result)
-        if lack is None or self._end >= _LAST_LOOK or _runs_on_inverse_response(oscillator, result):
+        if lack is None or self._end >= LAST_LOOK or _runs_on_inverse_response(oscillator, result):
             return False
         if lack is not self._lack:
             self._lack = lack
             oscillator.next_shape = self._next_shape()
-        self._end = min(round(_NEXT_LOOK * count), max(_LAST_LOOK, count + 2))
+        self._end = min(round(NEXT_LOOK * count), max(LAST_LOOK, count + 2))
         return True
 
     def _next_shape(self) -> Shape:
@@ -97,7 +96,7 @@ def _is_narrow(oscillator: Oscillator, result: Result) -> bool:
     reach, model = oscillator.room, result.model
     if model and model.den[-1]:  # the full step may settle short of the room
         reach = min(reach, abs(model.num[-1] / model.den[-1]) * oscillator.conditions.limits.max_step)
-    return widest < _NARROW * reach and len(oscillator.halves) < _NEXT_LOOK**2 * _FIRST_LOOK
+    return widest < _NARROW * reach and len(oscillator.halves) < NEXT_LOOK**2 * _FIRST_LOOK
 
 
 def _is_creeping(oscillator: Oscillator) -> bool:

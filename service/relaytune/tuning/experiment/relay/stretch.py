@@ -12,10 +12,10 @@ _CLEAR = 6.0  # deviations of the noise, which can also cut a half period short
 _WRONG_WAY = 0.15  # of the PV's room
 
 
-def plan_a_hold(oscillator: Oscillator) -> None:
+def plan_a_hold(oscillator: Oscillator, first_response_time: float) -> None:
     """Before a switch. A relay can run fast on an inverse response, and one far swing shows that up."""
     conditions = oscillator.conditions
-    quick = max(_QUICK * oscillator.first_response_time, _QUICK_SCANS * conditions.baseline.scan)
+    quick = max(_QUICK * first_response_time, _QUICK_SCANS * conditions.baseline.scan)
     if not (oscillator.halves or conditions.is_symmetric) and oscillator.half.length < quick:
         oscillator.next_shape = _FAR_SWING
 

@@ -6,7 +6,6 @@ import math
 FIRST_AMPLITUDE = 0.25  # a loop that overshoots by all of a step stays inside, even on the way back
 _GREATEST = 0.9
 _PEAK = 0.58  # the PV's swing that is aimed at
-_LEAST_SPARE = 0.2  # for an overshoot, whatever the threshold
 
 _GROWTH = 2.0  # the greatest factor of any one change
 _EASING = 0.7  # the factor when the output has too little room
@@ -30,7 +29,7 @@ class Amplitude:
         The next error is the amplitude plus this `peak`, which is how a lively loop builds up a swing.
         """
         self._knows_overshoot = True
-        spare = max(_PEAK * self._room - threshold, _LEAST_SPARE * self._room)
+        spare = _PEAK * self._room - threshold
         allowed = spare * drive / overshoot - peak if overshoot else math.inf
         in_proportion = self.value * _PEAK * self._room / peak if peak > 0 else math.inf
         # A PV that has once gone so far beyond its setpoint, as loads may take it, can do so again.
@@ -46,9 +45,6 @@ class Amplitude:
         may_grow = self._knows_overshoot and not was_cramped
         self._fitting, greatest = fitting, self.value * (_GROWTH if may_grow else 1.0)
         self._set(self._for_pv, min(max(min(fitting, before), _EASING * self.value), greatest))
-
-    def ease(self) -> None:
-        self._set(self._for_pv, self.value * _EASING)
 
     def push(self, used: float) -> None:
         """The PV is slow to come, as behind a valve's backlash."""

@@ -10,14 +10,13 @@ _NOISE_MARGIN = 3.5  # standard deviations of the output's noise, kept free at e
 _RESERVE = 0.05  # of max_step, kept free too
 _LEAST_REACH = 0.1  # of max_step: with less, there is nothing to test with
 _SMOOTHING = 0.1  # the noise that is left in the smoothed output, as a share of the reach
-_FLUTTER = 2.5  # standard deviations of that noise: neither a trend nor an overrun
 # Times the kick's latency, over which a cached output's trend is carried on. The latency is that of the
 # quickest answers, but a reading may be a poll older, and the step back may have to wait for another.
 _CACHED_HORIZON = 2.5
 _OVERRUN_MARGIN = 1.5  # times the worst overrun so far, kept free
-# Shares of the way from where the output rests to an edge.
-_FIRST_CAUTION = 0.35  # kept free until the output has been seen to turn after a switch
-_GREATEST_CAUTION = 0.6
+_FIRST_CAUTION = (
+    0.35  # of the way to an edge: kept free until the output has been seen to turn after a switch
+)
 
 
 class OutputBand:
@@ -38,7 +37,6 @@ class OutputBand:
         self.reach = (self._edges[1] - self._edges[-1]) / 2  # from the middle to an edge
         self._smoother = Smoother(output)
         self._smoother.tolerate(_SMOOTHING * max(self.reach, _LEAST_REACH * limits.max_step))
-        self._flutter = _FLUTTER * min(output.jitter, _SMOOTHING * self.reach)
         self._recent: deque[tuple[float, float]] = deque()
         self._overrun = 0.0  # the most that the output has run on after a switch
         self._turning: tuple[int, float] | None = None  # the side, and where the output was expected to turn
@@ -63,7 +61,7 @@ class OutputBand:
         edge = self._edges[side]
         depth = 0.0 if edge in self._limits.output_range else max(side * (edge - self._rest.level), 0.0)
         caution = _OVERRUN_MARGIN * self._overrun if self._turning else _FIRST_CAUTION * depth
-        return side * (edge - self._ahead(side)) - min(caution, _GREATEST_CAUTION * depth)
+        return side * (edge - self._ahead(side)) - min(caution, depth)
 
     def step(self, time: float, output: float, latency: float, is_kicked: bool) -> None:
         """A kick is no trend, so the trend counts from its arrival."""
@@ -78,7 +76,7 @@ class OutputBand:
         self._trend = self._horizon * (now - recent[0][1])
         if self._turning:
             side, expected = self._turning
-            self._overrun = max(self._overrun, side * (now - expected) - self._flutter)
+            self._overrun = max(self._overrun, side * (now - expected))
 
     def turned_back(self, side: int) -> None:
         """The setpoint is about to be switched, to bring the output back from that side."""
@@ -115,5 +113,5 @@ class OutputBand:
     def _ahead(self, side: int) -> float:
         """No farther than the end of its range, where an output that is still rising will stop."""
         low, high = self._limits.output_range
-        ahead = self.now + side * max(side * self._trend - self._flutter, 0.0)
+        ahead = self.now + side * max(side * self._trend, 0.0)
         return min(max(ahead, min(low, self.now)), max(high, self.now))

@@ -6,10 +6,9 @@ from collections.abc import Iterable
 from relaytune.tuning.datatypes.result import Result
 from relaytune.tuning.experiment.setpoint.setpoint_mover import SetpointMover
 from relaytune.tuning.experiment.setpoint.setpoint_relay import SetpointRelay
-from relaytune.tuning.experiment.sufficiency import Sufficiency
+from relaytune.tuning.experiment.sufficiency import LAST_LOOK, NEXT_LOOK, Sufficiency
 
 _HALVES = 5  # in the first round: three long ones, and two short
-_NEXT_LOOK, _LAST_LOOK = 1.5, 56  # times the half periods so far, and the most of them
 _LAST_SWITCH, _LAST_SAMPLE = 0.85, 0.92  # of the timeout, which must leave time for the assessment
 _TAIL = 0.7  # of the shortest recent half period: the answer to the last step is worth waiting for
 
@@ -48,8 +47,8 @@ class Rounds:
         """
         lengths, is_cut = self._relay.lengths, any(self._begin < cut <= self._end for cut in cuts)
         helps = self._sufficiency.lack(result, sum(lengths)) or is_cut
-        if not helps or self._halves >= _LAST_LOOK or time + sum(lengths[-2:]) >= self._last_switch:
+        if not helps or self._halves >= LAST_LOOK or time + sum(lengths[-2:]) >= self._last_switch:
             return False
-        self._halves = min(round(_NEXT_LOOK * len(lengths)), _LAST_LOOK)
+        self._halves = min(round(NEXT_LOOK * len(lengths)), LAST_LOOK)
         self._begin, self._end, self.is_over = time, math.inf, False
         return True

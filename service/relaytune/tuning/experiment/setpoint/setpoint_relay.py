@@ -1,7 +1,6 @@
 """The third stage of a setpoint test: a relay on the PV switches the setpoint between two levels."""
 
 import math
-import statistics
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -17,15 +16,12 @@ _THRESHOLDS = (0.3, 0.45, 0.45, 0.1, 0.1, 0.1, 0.1)
 # a lag. An output that swings little has to work the valve through its backlash, and keeps the whole.
 _SIZES = (1.0, 1.0, 1.0, 1.0, 0.35, 0.35, 1.0)
 _WIDE_SWING = 0.4  # of the output's band
-_ABOVE_NOISE = 2.0  # standard deviations of the PV's noise: the least threshold, where the setpoint allows
-_GREATEST_THRESHOLD = 0.7  # of the amplitude: the PV only creeps over the rest of the way
 _AMPLE_ROOM = 0.6  # of the output's reach: with this much, a setpoint that stepped back goes on again
 _SMOOTHING = 0.06  # the noise that is left in the smoothed PV, as a share of the amplitude
 _CACHED_SMOOTHING = 3.0  # refreshes at most: over one of them, the PV's own moves pass for noise
 _LEAST_TRAVEL = 0.15  # of the amplitude: a PV that has moved less has not answered yet
 _LOOKS_APART = 1.5  # the ratio of the times at which a half period's progress is looked at
 _STALLED = 0.04  # of the PV's travel: progress between two looks that is not worth waiting for
-_SHORTEST_HALF = 0.2  # of the usual one: what ends a half period sooner is a disturbance
 # Shares of the timeout.
 LONGEST_HALF = 1 / 8
 _LONGEST_DELAY = 1 / 50  # stands in for max_dead_time: a longer half period may be given more amplitude
@@ -36,7 +32,6 @@ class _Half:
     """Places count from the middle of the swing, toward this half period's side."""
 
     start: float
-    shortest: float
     threshold: float  # as a share of the amplitude
     size: float  # as a share of the amplitude
     first: float  # the PV's place
@@ -65,7 +60,6 @@ class SetpointRelay:
         self._is_wide = False  # the output's swing
         self._may_adapt = True  # the half period before had the whole amplitude
         self._drive = 0.0  # the greatest error in the half period before
-        self._cut_short = 0  # half periods in a row that the output ended before the PV had answered
         self.side = 1 if rest.level + self._shift * self._amplitude.value > pv else -1
         self.lengths: list[float] = []  # of the half periods so far
 
@@ -110,10 +104,7 @@ class SetpointRelay:
 
     def _begin(self, time: float, place: float) -> _Half:
         threshold, size = next(self._pattern)
-        shortest = _SHORTEST_HALF * statistics.median(self.lengths or [0.0])
-        self._half = _Half(
-            time, shortest, threshold, size if self._is_wide else 1.0, place, place, self._patience
-        )
+        self._half = _Half(time, threshold, size if self._is_wide else 1.0, place, place, self._patience)
         return self._half
 
     def _follow(self, half: _Half, elapsed: float, place: float, amplitude: float) -> None:
@@ -138,19 +129,11 @@ class SetpointRelay:
         if not has_answered and level > place:
             self._mover.go_to(middle + self.side * level)
             return False
-        self._cut_short = 0 if has_answered else self._cut_short + 1
-        if self._cut_short > 1:
-            self._amplitude.ease()
         return True
 
     def _is_over(self, half: _Half, elapsed: float, place: float, amplitude: float) -> bool:
-        amplitude *= half.size
-        least = min(_ABOVE_NOISE * self._rest.noise, _GREATEST_THRESHOLD * amplitude)
-        has_come = place > max(half.threshold * amplitude, least) and elapsed > half.shortest
-        if has_come or elapsed > LONGEST_HALF * self._timeout or self._stalls(half, elapsed, place):
-            self._cut_short = 0
-            return True
-        return False
+        has_come = place > half.threshold * half.size * amplitude
+        return has_come or elapsed > LONGEST_HALF * self._timeout or self._stalls(half, elapsed, place)
 
     def _stalls(self, half: _Half, elapsed: float, place: float) -> bool:
         """Without integral action, the PV comes to rest short of the setpoint."""
