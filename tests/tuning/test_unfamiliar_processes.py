@@ -50,8 +50,8 @@ def test_a_tuning_is_slowed_for_what_the_model_does_not_hold(kind, index):
         ("titration", 42, 14),  # its first swings are too narrow to show the curve
         ("bypass", 31, 1),  # its main path comes after the first four half periods
         ("sloshing-level", 44, 4),  # the fit takes its wave for a disturbance
-        ("interacting", 51, 8),  # the other loop answers at the crossover, which is slower than the relay
-        ("interacting", 52, 8),
+        ("interacting", 53, 11),  # the other loop answers at the crossover, which is slower than the relay
+        ("interacting", 53, 54),
         ("pulsation", 51, 1),  # the first part of a ripple looks like a drift
         ("pulsation", 51, 2),
     ],

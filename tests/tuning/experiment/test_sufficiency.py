@@ -10,7 +10,8 @@ from relaytune.tuning.experiment.sufficiency import Lack, Sufficiency
 from relaytune.tuning.linear.controllers import Pid, Rst
 from relaytune.tuning.linear.margins import Margins
 
-REACH, CONFIRMATION = Lack.REACH, Lack.CONFIRMATION
+REACH, SLOWNESS, CONFIRMATION = Lack
+LONG = [20.0] * 4  # half periods that cover a crossover of 0.1 rad/s
 
 
 def tuned(clarity=30.0, kp=1.0, gain_margin=3.0, seen_to=1.0, curvature=0.0, is_rst=False):
@@ -50,19 +51,33 @@ def refused(code):
 )
 def test_what_each_look_lacks(looks, lacks):
     sufficiency = Sufficiency()
-    assert [sufficiency.lack(each, swung_for=100.0) for each in looks] == lacks
+    assert [sufficiency.lack(each, LONG) for each in looks] == lacks
 
 
-def test_a_test_lasts_for_a_period_of_the_crossover_unless_the_tuning_is_gentle():
-    lacks = [Sufficiency().lack(tuned(clarity=80), swung_for) for swung_for in (60.0, 65.0)]
-    assert lacks == [REACH, None]
-    assert Sufficiency().lack(tuned(gain_margin=20), swung_for=30.0) is None
+def with_evidence(result, **evidence):
+    return result.model_copy(update={"evidence": result.evidence.model_copy(update=evidence)})
+
+
+@pytest.mark.parametrize(
+    ("result", "halves", "lack"),
+    [
+        (tuned(clarity=80), [16.0] * 4, None),
+        (tuned(clarity=80), [20.0] * 3, SLOWNESS),
+        (tuned(clarity=80), [8.0] * 8, SLOWNESS),
+        (with_evidence(tuned(clarity=80), is_calm=True), [8.0] * 4, None),
+        (tuned(gain_margin=20), [8.0] * 4, None),
+    ],
+)
+def test_a_test_swings_for_a_period_of_the_crossover_unless_it_is_calm_or_gentle(result, halves, lack):
+    assert Sufficiency().lack(result, halves) == lack
 
 
 def test_a_curve_that_may_be_loads_prolongs_a_test_only_if_it_slows_the_tuning():
-    result = tuned(clarity=80, curvature=0.1)
-    suspect = result.model_copy(update={"evidence": result.evidence.model_copy(update={"may_be_loads": True})})
-    assert [Sufficiency().lack(each, 100.0) for each in (suspect, suspect.noted(SLOWED))] == [None, REACH]
+    plain, suspect = tuned(clarity=80), with_evidence(tuned(clarity=80, curvature=0.1), may_be_loads=True)
+    assert Sufficiency().lack(suspect, LONG) is None
+    sufficiency = Sufficiency()
+    looks = (suspect.noted(SLOWED), plain, plain)
+    assert [sufficiency.lack(each, LONG) for each in looks] == [SLOWNESS, REACH, None]
 
 
 @pytest.mark.parametrize(("kind", "index"), [("pressure", 5), ("flow", 27)])

@@ -48,13 +48,22 @@ def test_a_lasting_swing_is_caught_though_it_is_a_hundredth_of_the_limit(watch, 
     assert watch(swing(1, pace))[0] == "watch_oscillation"
 
 
+def test_a_cycle_that_grows_out_of_a_valves_play_is_waited_for(watch):
+    def quickening(periods):
+        age = max(periods - 7, 0)
+        return 0.3 * math.sin(periods) + 0.25 * age * math.sin(math.tau * (0.5 * age - 2 + 2 / (1 + age / 6)))
+
+    code, periods = watch(quickening)
+    assert (code, periods > 12) == ("watch_oscillation", True)
+
+
 def test_a_swing_that_dies_away_is_none(watch):
     assert watch(swing(20, growth=0.4))[0] is None
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_a_restless_load_is_no_oscillation(watch, seed):
-    wander = lfilter([0.05], [1, -1.8, 0.81], np.random.default_rng([seed, 1]).normal(size=400))
+    wander = lfilter([0.05], [1, -1.8, 0.81], np.random.default_rng([seed, 1]).normal(size=1100))
     assert np.ptp(wander) > 2
     assert watch(lambda periods: wander[round(32 * periods)], seed=seed)[0] is None
 

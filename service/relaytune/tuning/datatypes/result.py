@@ -94,6 +94,7 @@ class Evidence(Value):
     bands: tuple[ResponseBand, ...] = ()  # only if a fit of free form finds more than the model holds
     curvature: float = 0.0  # the gain grows by this share for each unit that the PV rises
     may_be_loads: bool = False  # loads could also have caused what those two describe
+    is_calm: bool = False  # the model explains all but white noise, so no second path is passing for a load
 
     @classmethod
     def without_record(cls, scan: float, noise: float = 0.0) -> Self:

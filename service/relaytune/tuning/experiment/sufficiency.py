@@ -1,6 +1,7 @@
 """Whether more data would change the tuning. Both kinds of test ask this of each verdict in turn."""
 
 import math
+from collections.abc import Sequence
 from enum import Enum, auto
 
 import numpy as np
@@ -31,7 +32,8 @@ _STRANGE_LOOKS = 3  # at a process that the model cannot hold, before a tuning f
 
 
 class Lack(Enum):
-    REACH = auto()  # wide and slow swings, which stand out from the loads and show what comes late
+    REACH = auto()  # wide swings, which stand out from the loads and show what comes late
+    SLOWNESS = auto()  # swings about as slow as the tuned loop's own
     CONFIRMATION = auto()  # more moves, and of other sizes
 
 
@@ -41,8 +43,8 @@ class Sufficiency:
         self._last_tuned: Result | None = None
         self._strange_looks = 0
 
-    def lack(self, result: Result, swung_for: float) -> Lack | None:
-        """`swung_for` is how long the relay has run, in seconds."""
+    def lack(self, result: Result, halves: Sequence[float]) -> Lack | None:
+        """`halves` are the lengths of the relay's half periods so far."""
         before, self._before = self._before, result
         if codes := {reason.code for reason in result.reasons}:
             unsure = _WORTH_A_SECOND_LOOK | ({"not_robust"} if before and not before.accepted else set())
@@ -52,10 +54,12 @@ class Sufficiency:
             return Lack.REACH if codes <= _CURABLE | unsure else None
         tuned, self._last_tuned = self._last_tuned, result
         # Once the process has been seen to be more than the model, a look that misses it proves nothing.
-        if self._strange_looks or (result.evidence and result.evidence.shows_other_form):
+        is_suspect = _is_slowed_on_suspicion(result)
+        if self._strange_looks or is_suspect or (result.evidence and result.evidence.shows_other_form):
             self._strange_looks += 1
-        is_unsettled = 0 < self._strange_looks < _STRANGE_LOOKS or _is_slowed_on_suspicion(result)
-        if is_unsettled or _misses_the_crossover(result, swung_for):
+        if is_suspect or _misses_the_crossover(result, halves):
+            return Lack.SLOWNESS
+        if 0 < self._strange_looks < _STRANGE_LOOKS:
             return Lack.REACH
         cost, earlier = result.doubt_cost or 0.0, before.doubt_cost if before else None
         if cost > _WORTH_MORE and (earlier is None or cost < _STILL_FALLING * earlier):
@@ -72,10 +76,16 @@ def _is_slowed_on_suspicion(result: Result) -> bool:
     return is_slowed and result.evidence is not None and result.evidence.may_be_loads
 
 
-def _misses_the_crossover(result: Result, swung_for: float) -> bool:
-    """Of a swing that is slower than the whole test, only the model's form tells. A PI often works there."""
+def _misses_the_crossover(result: Result, halves: Sequence[float]) -> bool:
+    """A PI works far below the relay's frequency, where a recycle or a loop nearby can pass for a load.
+
+    So the test must swing for a whole period of the crossover. A brief half period counts for less there.
+    """
     crossover = result.margins.crossover if result.margins else None
-    return not is_gentle(result) and (crossover or math.inf) * swung_for < math.tau
+    if not (crossover and result.evidence) or result.evidence.is_calm or is_gentle(result):
+        return False
+    angles = crossover * np.array(halves)
+    return bool(angles @ np.minimum(angles / (math.pi / 2), 1.0) < math.tau)
 
 
 def _are_alike(before: Result, now: Result) -> bool:

@@ -34,6 +34,7 @@ def evidence_of(fit: Fit) -> Evidence:
         max_noise_gain=1 / noise,  # until the design puts its own limit here
         max_crossover=_fastest_seen(fit),
         effects=fit.effects,
+        is_calm=not (fit.problem.noise.is_coloured or fit.effects.loads or fit.effects.hum),
     )
 
 

@@ -126,7 +126,9 @@ def test_a_doubtful_result_prolongs_the_test_and_a_final_one_ends_it():
     assert not experiment.review(Result.refusal(Reason(code="too_little_signal", message="")))
     assert not experiment.ready
     assert drive(experiment, automatic) == LOOP.pv
-    assert experiment.time > 1.5 * first
+    record = experiment.record()
+    sides = np.sign(record.setpoint - LOOP.pv)[(record.time > first) & (record.setpoint != LOOP.pv)]
+    assert np.count_nonzero(np.diff(sides)) + 1 == 3  # half periods, after the first five
     assert progress <= experiment.progress < 1
     assert experiment.review(Result.refusal(Reason(code="wrong_direction", message="")))
     assert experiment.progress == 1

@@ -35,7 +35,8 @@ def other_form(fit: Fit) -> OtherForm:
     as_fitted = Account(fit, granted, doubted, noise)
     bare = Account(fit, granted, [], noise) if doubted else as_fitted
     curve = terms.curve()
-    offered = [*doubted, curve, terms.jump(), *terms.lags(), *terms.echoes(), *terms.modes(bare.errors)]
+    paths = [terms.jump(), *terms.lags(), *terms.echoes(), *terms.neighbours(), *terms.modes(bare.errors)]
+    offered = [*doubted, curve, *paths]
     level = white_level(fit.residual) ** 2 + fit.problem.floor**2
     # With no load to begin with, so that the paths have the first word.
     free = Account(fit, granted, offered, Noise(np.full(fit.problem.count, level), np.array([level]), 1))

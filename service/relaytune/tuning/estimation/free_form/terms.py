@@ -11,12 +11,13 @@ from relaytune.support.value import Complexes, Floats
 from relaytune.tuning.estimation.noise_model import angles, cosine_terms
 from relaytune.tuning.estimation.output_error_fit import Fit
 from relaytune.tuning.estimation.valve import valve_moves
-from relaytune.tuning.linear.model import delayed
+from relaytune.tuning.linear.model import Model, delayed
 
 _LAG_RATIO = 2.5  # between the lags on offer
 _DELAYS = 1.5 * np.arange(-6, 9)  # in lags, about the model's delay: each overlaps the next
 _ECHO_RATIO = 1.5
 _DAMPINGS = (0.015, 0.06)
+_LOOP_DAMPING = 0.3  # of a loop with a sensitivity peak of about 2
 _LINES = 2  # of the residual's spectrum, at which a mode is tried
 _LEAST_CYCLES = 3  # of a mode in the record
 
@@ -95,6 +96,13 @@ class Terms:
                 side, lambda s: self._model.response(-1j * s) * np.exp(-later * s) / (1 + later * s)
             )
 
+    def neighbours(self) -> Iterator[Term]:
+        """The model again, through a loop nearby that the output upsets, and that rings as it answers."""
+        samples = self._samples
+        omega = math.pi / samples.duration
+        while (omega := omega * _ECHO_RATIO) < samples.swing_frequency * _ECHO_RATIO:
+            yield self._paths(0, partial(_through_a_loop, self._model, omega))
+
     def modes(self, errors: Floats) -> Iterator[Term]:
         """At the strongest lines of that whitened residual."""
         samples = self._samples
@@ -115,6 +123,12 @@ class Terms:
 
 def _delayed_lags(lag: float, delays: Floats, s: Complexes) -> Complexes:
     return np.asarray(np.exp(-delays * s) / (1 + lag * s) ** 2)
+
+
+def _through_a_loop(model: Model, omega: float, s: Complexes) -> Complexes:
+    x = s / omega
+    answer = model.response(-1j * s) / (x * x + 2 * _LOOP_DAMPING * x + 1)
+    return np.vstack([answer, answer * x])
 
 
 def _ringing(omega: Floats, damping: float, delay: float, s: Complexes) -> Complexes:

@@ -21,6 +21,7 @@ _OPENING = {1: _WIDE, 2: _PLAIN, 3: _PLAIN}  # chosen as so many half periods en
 _CYCLES = {
     Lack.CONFIRMATION: (_SMALL, _SMALL, _PLAIN, _WIDE, _WIDE, _PLAIN),
     Lack.REACH: (_WIDE, _WIDE, _PLAIN, _WIDE, _WIDE, _WIDE),
+    Lack.SLOWNESS: (Shape(_SMALL.size, stretch=3.0),),  # a full-sized move leaves the PV no room to go on
 }
 
 _CLASSIC_ROUNDS = 4
@@ -49,10 +50,10 @@ class AutoStoppingRule:
         oscillator.next_shape = _OPENING[count] if count < _FIRST_LOOK else self._next_shape()
 
     def go_on(self, oscillator: Oscillator, result: Result) -> bool:
-        count, swung_for = len(oscillator.halves), sum(each.length for each in oscillator.halves)
-        lack = self._sufficiency.lack(result, swung_for + oscillator.half.length)
+        lengths = [each.length for each in (*oscillator.halves, oscillator.half)]
+        lack, count = self._sufficiency.lack(result, lengths), len(oscillator.halves)
         gaps = (_may_hide_a_late_path, _is_narrow, _has_other_sign)
-        if result.accepted and any(gap(oscillator, result) for gap in gaps):
+        if result.accepted and lack is not Lack.SLOWNESS and any(gap(oscillator, result) for gap in gaps):
             lack = Lack.REACH
         self._is_curved |= bool((seen := result.evidence) and seen.curvature and seen.shows_other_form)
         if self._end == _EARLY_LOOK:

@@ -46,7 +46,7 @@ class Rounds:
         `cuts` are the times at which a gap has broken the record, so that the fit had only pieces of it.
         """
         lengths, is_cut = self._relay.lengths, any(self._begin < cut <= self._end for cut in cuts)
-        helps = self._sufficiency.lack(result, sum(lengths)) or is_cut
+        helps = self._sufficiency.lack(result, lengths) or is_cut
         if not helps or self._halves >= LAST_LOOK or time + sum(lengths[-2:]) >= self._last_switch:
             return False
         self._halves = min(round(NEXT_LOOK * len(lengths)), LAST_LOOK)

@@ -16,6 +16,8 @@ _THRESHOLDS = (0.3, 0.45, 0.45, 0.1, 0.1, 0.1, 0.1)
 # a lag. An output that swings little has to work the valve through its backlash, and keeps the whole.
 _SIZES = (1.0, 1.0, 1.0, 1.0, 0.35, 0.35, 1.0)
 _WIDE_SWING = 0.4  # of the output's band
+_ABOVE_NOISE = 2.0  # standard deviations of the PV's noise: the least threshold, where the setpoint allows
+_GREATEST_THRESHOLD = 0.7  # of the amplitude: the PV only creeps over the rest of the way
 _AMPLE_ROOM = 0.6  # of the output's reach: with this much, a setpoint that stepped back goes on again
 _SMOOTHING = 0.06  # the noise that is left in the smoothed PV, as a share of the amplitude
 _CACHED_SMOOTHING = 3.0  # refreshes at most: over one of them, the PV's own moves pass for noise
@@ -132,7 +134,9 @@ class SetpointRelay:
         return True
 
     def _is_over(self, half: _Half, elapsed: float, place: float, amplitude: float) -> bool:
-        has_come = place > half.threshold * half.size * amplitude
+        amplitude *= half.size
+        least = min(_ABOVE_NOISE * self._rest.noise, _GREATEST_THRESHOLD * amplitude)
+        has_come = place > max(half.threshold * amplitude, least)
         return has_come or elapsed > LONGEST_HALF * self._timeout or self._stalls(half, elapsed, place)
 
     def _stalls(self, half: _Half, elapsed: float, place: float) -> bool:
