@@ -92,7 +92,9 @@ def test_noise_is_taken_neither_for_the_first_answer_nor_for_a_turn(kind, index)
     assert outcome.is_good, outcome
 
 
-@pytest.mark.parametrize(("kind", "index", "periods"), [("analyser", 0, 5), ("oven", 0, 7), ("level", 3, 55)])
+@pytest.mark.parametrize(
+    ("kind", "index", "periods"), [("fast-scan", 0, 5), ("analyser", 0, 8), ("oven", 0, 8), ("level", 3, 55)]
+)
 def test_a_clear_record_ends_the_test_early(kind, index, periods):
     outcome = run(draw(kind, 1, index))
     assert outcome.is_good, outcome

@@ -10,13 +10,12 @@ _NOISE_MARGIN = 3.5  # standard deviations of the output's noise, kept free at e
 _RESERVE = 0.05  # of max_step, kept free too
 _LEAST_REACH = 0.1  # of max_step: with less, there is nothing to test with
 _SMOOTHING = 0.1  # the noise that is left in the smoothed output, as a share of the reach
+_FLUTTER = 2.5  # standard deviations of that noise: neither a trend nor an overrun
 # Times the kick's latency, over which a cached output's trend is carried on. The latency is that of the
 # quickest answers, but a reading may be a poll older, and the step back may have to wait for another.
 _CACHED_HORIZON = 2.5
 _OVERRUN_MARGIN = 1.5  # times the worst overrun so far, kept free
-_FIRST_CAUTION = (
-    0.35  # of the way to an edge: kept free until the output has been seen to turn after a switch
-)
+_FIRST_CAUTION = 0.35  # of the way to an edge: kept free until the output has been seen to turn
 
 
 class OutputBand:
@@ -37,6 +36,7 @@ class OutputBand:
         self.reach = (self._edges[1] - self._edges[-1]) / 2  # from the middle to an edge
         self._smoother = Smoother(output)
         self._smoother.tolerate(_SMOOTHING * max(self.reach, _LEAST_REACH * limits.max_step))
+        self._flutter = _FLUTTER * min(output.jitter, _SMOOTHING * self.reach)
         self._recent: deque[tuple[float, float]] = deque()
         self._overrun = 0.0  # the most that the output has run on after a switch
         self._turning: tuple[int, float] | None = None  # the side, and where the output was expected to turn
@@ -76,7 +76,7 @@ class OutputBand:
         self._trend = self._horizon * (now - recent[0][1])
         if self._turning:
             side, expected = self._turning
-            self._overrun = max(self._overrun, side * (now - expected))
+            self._overrun = max(self._overrun, side * (now - expected) - self._flutter)
 
     def turned_back(self, side: int) -> None:
         """The setpoint is about to be switched, to bring the output back from that side."""
@@ -113,5 +113,5 @@ class OutputBand:
     def _ahead(self, side: int) -> float:
         """No farther than the end of its range, where an output that is still rising will stop."""
         low, high = self._limits.output_range
-        ahead = self.now + side * max(side * self._trend, 0.0)
+        ahead = self.now + side * max(side * self._trend - self._flutter, 0.0)
         return min(max(ahead, min(low, self.now)), max(high, self.now))
