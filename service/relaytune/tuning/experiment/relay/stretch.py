@@ -47,6 +47,6 @@ def has_stretched_enough(oscillator: Oscillator, response_time: float, pv_to_com
     """The process may be stronger out here than where it was measured, so the PV's trend counts too."""
     longest = max(oscillator.conditions.late_path, _LONGER * response_time)
     if len(oscillator.halves) > 1 and not follows_a_jump(oscillator):
-        longest = min(longest, _LONGER * max(half.length for half in oscillator.halves))
+        longest = _LONGER * max(half.length for half in oscillator.halves)
     is_far = oscillator.heading * (pv_to_come - oscillator.centre) > CEILING * oscillator.room
     return is_far or oscillator.half.length > longest
