@@ -53,26 +53,25 @@ def _score(loop, result):
     return (pid := result.pid) and score(loop, (pid.kp, pid.ti, pid.td, pid.tf))
 
 
-def logged_figures(outcomes):
-    scores = [outcome.logged_score for outcome in outcomes if outcome.logged_score]
-    iae = np.median([each.iae for each in scores] or [np.inf])
+def _scored(found):
+    """`found` has None for each refusal."""
+    scores = [each for each in found if each]
     return (
-        len(outcomes),
-        len(scores),
-        sum(each.is_good for each in scores),
-        sum(each.peak > 2 for each in scores),
-        f"{iae:.2f}",
-    )
-
-
-def figures(outcomes):
-    scores = [outcome.score for outcome in outcomes if outcome.score]
-    return (
-        len(outcomes),
+        len(found),
         len(scores),
         sum(each.is_good for each in scores),
         sum(each.peak > 2 for each in scores),
         f"{np.median([each.iae for each in scores] or [np.inf]):.2f}",
+    )
+
+
+def logged_figures(outcomes):
+    return _scored([outcome.logged_score for outcome in outcomes])
+
+
+def figures(outcomes):
+    return (
+        *_scored([outcome.score for outcome in outcomes]),
         sum(outcome.is_fooled for outcome in outcomes),
         f"{max(outcome.cpu for outcome in outcomes):.1f}",
     )

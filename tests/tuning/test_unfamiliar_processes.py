@@ -10,8 +10,8 @@ from benchmarks.tuning.trials import Trial
 from benchmarks.tuning.trials import run as run_in_laboratory
 from benchmarks.unfamiliar.kinds import draw
 from benchmarks.unfamiliar.trials import judge, run
+from relaytune.tuning.datatypes.evidence import Effects, Evidence, ResponseBand
 from relaytune.tuning.datatypes.goal import Goal, Limits
-from relaytune.tuning.datatypes.result import Effects, Evidence, ResponseBand
 from relaytune.tuning.design.beyond_the_model import findings_beyond
 from relaytune.tuning.linear.controllers import Pid, Rst
 from relaytune.tuning.linear.model import Model

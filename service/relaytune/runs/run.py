@@ -42,7 +42,7 @@ from relaytune.store.restore_point import Ending
 from relaytune.store.run_entry import RunEntry, State, now
 from relaytune.support.tasks import start_unattended
 from relaytune.tuning.datatypes.block_law import BlockProof
-from relaytune.tuning.datatypes.result import OperatingPoint
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 
 
 class Run:

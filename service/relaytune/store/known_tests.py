@@ -10,7 +10,8 @@ from relaytune.store.monitoring.monitor_store import MonitorStore
 from relaytune.store.notes import note_aside
 from relaytune.store.run_entry import RunEntry
 from relaytune.support.errors import InputError
-from relaytune.tuning.datatypes.result import OperatingPoint, OtherTests
+from relaytune.tuning.datatypes.evidence import OperatingPoint
+from relaytune.tuning.datatypes.result import OtherTests
 
 DISPROVING = ("watch_limit", "watch_oscillation")  # a probation that ends so has shown the model wrong
 # Refusals that come after the validation, and yet speak against the test.

@@ -14,9 +14,10 @@ from relaytune.tuning.closed_loop.history.verdict import fitted_stretches, from_
 from relaytune.tuning.closed_loop.instrument import second_opinion
 from relaytune.tuning.closed_loop.screening import Screened, controller_period, screen
 from relaytune.tuning.datatypes.design import Design
+from relaytune.tuning.datatypes.evidence import Effects, OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.datatypes.result import Effects, Findings, OperatingPoint, OtherTests, Reason, Result
+from relaytune.tuning.datatypes.result import Findings, OtherTests, Reason, Result
 from relaytune.tuning.design.assumed_limits import with_limits
 from relaytune.tuning.design.conclusion import concluded, rechecked, tried
 from relaytune.tuning.design.expectations import described

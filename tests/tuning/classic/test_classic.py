@@ -13,9 +13,9 @@ from relaytune.tuning.classic.assess import assess_classic
 from relaytune.tuning.classic.estimator_1988 import continuous_equivalent, is_proper, periodic_fit
 from relaytune.tuning.classic.pole_placement import bare_classic, place_poles
 from relaytune.tuning.classic.stationary_period import stationary_period
+from relaytune.tuning.datatypes.evidence import Evidence
 from relaytune.tuning.datatypes.goal import BlockStructure, Goal
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.datatypes.result import Evidence
 from relaytune.tuning.linear.model import Model
 from relaytune.tuning.linear.rst_loop import rst_peak
 from relaytune.tuning.linear.sampling import SampledModel, sample

@@ -4,8 +4,9 @@ import numpy as np
 
 from benchmarks.objectives.closed_loop import PidBlock, RstBlock, simulate
 from benchmarks.tuning.scoring import sampled_peak
+from relaytune.tuning.datatypes.evidence import Evidence
 from relaytune.tuning.datatypes.goal import BlockStructure, Goal, Limits
-from relaytune.tuning.datatypes.result import Evidence, Findings
+from relaytune.tuning.datatypes.result import Findings
 from relaytune.tuning.design.conclusion import concluded
 from relaytune.tuning.linear.model import Model
 

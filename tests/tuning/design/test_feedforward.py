@@ -7,8 +7,9 @@ import pytest
 from benchmarks.field.loops import Loop
 from benchmarks.whole_range import feedforward
 from benchmarks.whole_range.__main__ import main
+from relaytune.tuning.datatypes.evidence import DisturbanceModel, Evidence
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import DisturbanceModel, Evidence, Findings
+from relaytune.tuning.datatypes.result import Findings
 from relaytune.tuning.design.conclusion import concluded
 from tests.tuning.design.rig import LIMITS, model_of
 from tests.tuning.rig import codes

@@ -4,8 +4,8 @@ import pytest
 from benchmarks.tuning.processes import Process, lags
 from benchmarks.tuning.scoring import Judge
 from relaytune.tuning.assess import assess, verify
+from relaytune.tuning.datatypes.evidence import Evidence, OperatingPoint
 from relaytune.tuning.datatypes.goal import BlockStructure, Goal
-from relaytune.tuning.datatypes.result import Evidence, OperatingPoint
 from relaytune.tuning.design.named_rules import apply_rule
 from relaytune.tuning.design.optimal_pid import design_pid
 from relaytune.tuning.linear.controllers import Pid

@@ -4,7 +4,8 @@ import pytest
 
 from benchmarks.field.loops import draw
 from benchmarks.field.trials import run
-from relaytune.tuning.datatypes.result import Check, Evidence, Reason, Result
+from relaytune.tuning.datatypes.evidence import Evidence
+from relaytune.tuning.datatypes.result import Check, Reason, Result
 from relaytune.tuning.design.beyond_the_model import SLOWED
 from relaytune.tuning.experiment.sufficiency import Lack, Sufficiency
 from relaytune.tuning.linear.controllers import Pid, Rst

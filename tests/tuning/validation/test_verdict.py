@@ -11,9 +11,9 @@ from benchmarks.field.plant import Plant
 from benchmarks.field.scoring import score
 from benchmarks.field.trials import run
 from relaytune.tuning.assess import assess
+from relaytune.tuning.datatypes.evidence import Effects
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.datatypes.result import Effects
 from relaytune.tuning.estimation.minimiser import fit_dynamics
 from relaytune.tuning.estimation.model_family import DELAY, Dynamics
 from relaytune.tuning.estimation.noise_model import Noise

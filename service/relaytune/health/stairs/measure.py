@@ -9,8 +9,8 @@ from relaytune.health.operation import Operation, averaged
 from relaytune.health.stairs.staircase import Staircase
 from relaytune.health.stairs.stem import Answers, Valves, follow
 from relaytune.support.value import Floats
+from relaytune.tuning.datatypes.evidence import Effects
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.datatypes.result import Effects
 from relaytune.tuning.estimation.least_squares import unexplained
 from relaytune.tuning.estimation.minimiser import fit_with_noise
 from relaytune.tuning.estimation.model_family import DELAY, LEAK, SECOND, Dynamics

@@ -7,9 +7,10 @@ from relaytune.tuning.classic.estimator_1988 import continuous_equivalent, misfi
 from relaytune.tuning.classic.pole_placement import ZETA, place_poles
 from relaytune.tuning.classic.remedies import remedied
 from relaytune.tuning.classic.stationary_period import StationaryPeriod, stationary_period
+from relaytune.tuning.datatypes.evidence import Evidence
 from relaytune.tuning.datatypes.goal import Goal
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.datatypes.result import Check, Evidence, Reason, Result
+from relaytune.tuning.datatypes.result import Check, Reason, Result
 from relaytune.tuning.linear.controllers import Rst
 from relaytune.tuning.linear.model import Model
 from relaytune.tuning.linear.rst_loop import noise_gain, rst_peak

@@ -5,8 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from relaytune.support.value import Value
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.limits import Limits
-from relaytune.tuning.datatypes.result import OperatingPoint
 from relaytune.tuning.linear.controllers import Controller
 
 __all__ = ["BlockStructure", "Goal", "Limits", "Preferences"]

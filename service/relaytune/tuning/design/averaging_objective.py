@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from relaytune.support.value import Complexes, Floats
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import OperatingPoint
 from relaytune.tuning.design.gain_window import GainWindow
 from relaytune.tuning.design.shape_search import Objective
 from relaytune.tuning.linear.controllers import Pid

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from relaytune.tuning.datatypes.evidence import Evidence, OperatingPoint, ResponseBand
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import Check, Evidence, OperatingPoint, Reason, ResponseBand
+from relaytune.tuning.datatypes.result import Check, Reason
 from relaytune.tuning.design.trial_in_time import lasting_swing
 from relaytune.tuning.estimation.free_form.other_form import band_at
 from relaytune.tuning.linear.controllers import Controller
@@ -21,8 +22,8 @@ _CHECKS = _OTHER_FORM, _LASTING_SWING = "other_form_peak", "lasting_swing"
 
 SLOWED = Reason(
     code="beyond_model",
-    message="This tuning is slower than the model alone would allow. The record shows more than the model "
-    "holds, such as a slow valve, a curve, a resonance or a second path, and a faster tuning would swing.",
+    message="This tuning is slower than the model alone would allow. The record points to more than the "
+    "model holds, such as a slow valve, a curve, a resonance or a second path. A faster tuning could swing.",
 )
 
 

@@ -1,8 +1,9 @@
 """Joins what a test found and what is designed from it into a result."""
 
 from relaytune.tuning.datatypes.design import Design
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import Findings, OperatingPoint, Reason, Result
+from relaytune.tuning.datatypes.result import Findings, Reason, Result
 from relaytune.tuning.design.expectations import compared, described, is_tuned
 from relaytune.tuning.design.feedforward import with_feedforward
 from relaytune.tuning.design.other_tests import in_conflict, other_tests

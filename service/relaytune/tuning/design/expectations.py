@@ -5,8 +5,9 @@ from typing import Literal
 
 from relaytune.tuning.datatypes.advice import Compared
 from relaytune.tuning.datatypes.design import Design
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import OperatingPoint, Result
+from relaytune.tuning.datatypes.result import Result
 from relaytune.tuning.design.objective_check import overshoot, step_in_block
 from relaytune.tuning.design.output_noise import output_noise, output_noise_gain
 from relaytune.tuning.design.robustness_check import advised_weight

@@ -8,8 +8,9 @@ from scipy.optimize import least_squares
 
 from relaytune.support.value import Complexes, Floats
 from relaytune.tuning.datatypes.advice import Feedforward
+from relaytune.tuning.datatypes.evidence import DisturbanceModel, OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import DisturbanceModel, OperatingPoint, Reason, Result
+from relaytune.tuning.datatypes.result import Reason, Result
 from relaytune.tuning.design.operating_points import critical_frequency
 from relaytune.tuning.linear.controllers import Controller
 from relaytune.tuning.linear.frequency_response import open_loop, sampled

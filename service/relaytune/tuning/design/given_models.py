@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relaytune.tuning.datatypes.evidence import Evidence, OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal, Limits
-from relaytune.tuning.datatypes.result import Evidence, Findings, OperatingPoint, Result
+from relaytune.tuning.datatypes.result import Findings, Result
 from relaytune.tuning.design.conclusion import concluded
 from relaytune.tuning.design.supported_models import unsupported
 from relaytune.tuning.linear.frequency_response import ultimate

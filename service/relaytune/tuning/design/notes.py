@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from relaytune.tuning.datatypes.design import Design
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import BlockStructure, Goal
-from relaytune.tuning.datatypes.result import OperatingPoint, Reason
+from relaytune.tuning.datatypes.result import Reason
 from relaytune.tuning.design.objective_check import inflow_promised
 from relaytune.tuning.design.operating_points import mean_load_iae
 from relaytune.tuning.design.optimal_pid import design_pid

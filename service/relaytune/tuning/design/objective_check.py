@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import BlockStructure, Goal
-from relaytune.tuning.datatypes.result import Check, OperatingPoint, Reason
+from relaytune.tuning.datatypes.result import Check, Reason
 from relaytune.tuning.design.averaging_objective import inflow_held
 from relaytune.tuning.linear.controllers import Controller, Pid
 from relaytune.tuning.linear.model import Model

@@ -6,8 +6,8 @@ from statistics import fmean
 
 import numpy as np
 
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import OperatingPoint
 from relaytune.tuning.linear.controllers import Controller
 from relaytune.tuning.linear.frequency_response import frequency_at_lag, sampled
 from relaytune.tuning.linear.time_response import load_iae

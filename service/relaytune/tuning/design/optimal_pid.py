@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from relaytune.tuning.datatypes.design import Design
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import OperatingPoint
 from relaytune.tuning.design.averaging_objective import SMOOTHING_PEAK, AveragingObjective
 from relaytune.tuning.design.gain_window import GainWindow
 from relaytune.tuning.design.load_objective import LoadObjective

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import OperatingPoint, OtherTests, Reason
+from relaytune.tuning.datatypes.result import OtherTests, Reason
 from relaytune.tuning.design.operating_points import critical_frequency
 from relaytune.tuning.linear.model import Model
 

@@ -1,7 +1,7 @@
 """How much the PV's noise shakes the output, and how much it may."""
 
+from relaytune.tuning.datatypes.evidence import Evidence
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import Evidence
 from relaytune.tuning.linear.controllers import Controller, Pid
 from relaytune.tuning.linear.model import Model
 from relaytune.tuning.linear.noise import SensorNoise

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from relaytune.tuning.datatypes.design import Design
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import OperatingPoint, Reason
+from relaytune.tuning.datatypes.result import Reason
 from relaytune.tuning.design.averaging_objective import inflow_held
 from relaytune.tuning.design.beyond_the_model import SLOWED, is_off_band, needs_slowing
 from relaytune.tuning.design.named_rules import apply_rule

@@ -5,8 +5,8 @@ from dataclasses import replace
 from itertools import islice, product
 
 from relaytune.tuning.datatypes.design import Design
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import OperatingPoint
 from relaytune.tuning.design.beyond_the_model import needs_slowing, suits_bands
 from relaytune.tuning.design.optimal_pid import design_pid
 from relaytune.tuning.design.robustness_check import checked

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from relaytune.tuning.datatypes.design import Design
+from relaytune.tuning.datatypes.evidence import UNLIMITED, Evidence, OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import UNLIMITED, Check, Evidence, OperatingPoint, Reason
+from relaytune.tuning.datatypes.result import Check, Reason
 from relaytune.tuning.design.beyond_the_model import findings_beyond
 from relaytune.tuning.design.objective_check import inflow_promised, objective_findings
 from relaytune.tuning.design.operating_points import strongest_first

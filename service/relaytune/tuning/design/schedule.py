@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from relaytune.tuning.datatypes.advice import ScheduleRow
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import OperatingPoint, Reason, Result
+from relaytune.tuning.datatypes.result import Reason, Result
 from relaytune.tuning.design.other_tests import SET_ASIDE
 from relaytune.tuning.design.proposal import designed
 from relaytune.tuning.linear.controllers import Controller, Pid

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from relaytune.support.value import Floats
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import OperatingPoint
 from relaytune.tuning.design.gain_window import GainWindow
 from relaytune.tuning.design.setpoint_objective import SetpointObjective
 from relaytune.tuning.linear.pid_batch import PidBatch

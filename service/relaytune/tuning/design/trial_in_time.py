@@ -8,8 +8,8 @@ from operator import mul
 import numpy as np
 
 from relaytune.support.value import Floats
+from relaytune.tuning.datatypes.evidence import Evidence
 from relaytune.tuning.datatypes.goal import Goal
-from relaytune.tuning.datatypes.result import Evidence
 from relaytune.tuning.linear.controllers import Controller, Pid, Rst
 from relaytune.tuning.linear.frequency_response import frequency_at_lag, sampled
 from relaytune.tuning.linear.model import Model

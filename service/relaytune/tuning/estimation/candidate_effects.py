@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from relaytune.support.value import Complexes, Floats
-from relaytune.tuning.datatypes.result import Effects
+from relaytune.tuning.datatypes.evidence import Effects
 from relaytune.tuning.estimation.bend import bent
 from relaytune.tuning.estimation.least_squares import solve, unexplained
 from relaytune.tuning.estimation.output_error_fit import Fit

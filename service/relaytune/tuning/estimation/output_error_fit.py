@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from relaytune.support.value import Complexes, Floats
-from relaytune.tuning.datatypes.result import Effects
+from relaytune.tuning.datatypes.evidence import Effects
 from relaytune.tuning.estimation.bend import bent
 from relaytune.tuning.estimation.least_squares import solve, unexplained
 from relaytune.tuning.estimation.model_family import DELAY, LEAK, ZERO, Dynamics

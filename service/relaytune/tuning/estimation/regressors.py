@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relaytune.support.value import Complexes, Floats
-from relaytune.tuning.datatypes.result import Effects
+from relaytune.tuning.datatypes.evidence import Effects
 from relaytune.tuning.estimation.bend import bent
 from relaytune.tuning.estimation.model_family import Dynamics
 from relaytune.tuning.estimation.samples import Samples

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relaytune.support.value import Floats
-from relaytune.tuning.datatypes.result import Effects
+from relaytune.tuning.datatypes.evidence import Effects
 from relaytune.tuning.estimation.candidate_effects import added_effects, dropped_effects, likely_rates
 from relaytune.tuning.estimation.disturbance_paths import like_process, other_paths, with_paths
 from relaytune.tuning.estimation.initial_guess import starting_points, with_zero

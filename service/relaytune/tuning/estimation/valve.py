@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from relaytune.support.value import Floats
-from relaytune.tuning.datatypes.result import Effects
+from relaytune.tuning.datatypes.evidence import Effects
 from relaytune.tuning.estimation.samples import Samples
 
 

@@ -107,6 +107,8 @@ def _feedback(controller: Controller, omega: Floats) -> Complexes:
 def is_gentle(result: Result) -> bool:
     """Noise or the objective holds the loop far below what the record has seen, as on most levels."""
     margins, evidence = result.margins, result.evidence
-    if not (result.accepted and margins and margins.crossover and evidence) or evidence.bands or evidence.curvature:
+    if not (result.accepted and margins and margins.crossover and evidence):
         return False
-    return (margins.gain or np.inf) > _GENTLE and 2 * margins.crossover < evidence.max_crossover
+    is_modelled = not (evidence.bands or evidence.curvature)
+    is_slow = (margins.gain or np.inf) > _GENTLE and 2 * margins.crossover < evidence.max_crossover
+    return is_modelled and is_slow

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from relaytune.tuning.datatypes.result import Evidence, Reason
+from relaytune.tuning.datatypes.evidence import Evidence
+from relaytune.tuning.datatypes.result import Reason
 from relaytune.tuning.estimation.free_form.other_form import band_at
 from relaytune.tuning.estimation.output_error_fit import Fit
 

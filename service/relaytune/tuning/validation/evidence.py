@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from relaytune.support.value import Floats
-from relaytune.tuning.datatypes.result import DisturbanceModel, Evidence
+from relaytune.tuning.datatypes.evidence import DisturbanceModel, Evidence
 from relaytune.tuning.estimation.noise_model import (
     angles,
     cosine_terms,

@@ -66,12 +66,11 @@ def validate(fit: Fit) -> Validation:
 def _travel(fit: Fit) -> float:
     """A valve that stuck early also passes for a process that does not answer on one side.
 
-    Where it stuck is then held by an integrator, or by steps of load where a controller has wound away.
+    Where it stuck is then held by an integrator.
     """
     samples = fit.problem.samples
     share = travel_share(samples, fit.effects)
-    is_held = not fit.dynamics.values[LEAK] or (samples.in_automatic and fit.effects.loads)
-    if fit.effects.bend is None or not is_held:
+    if fit.effects.bend is None or fit.dynamics.values[LEAK]:
         return share
     farthest = samples.move_level[np.abs(samples.move_level) == np.abs(samples.move_level).max()]
     gains = 1 + fit.bend_at(farthest) / farthest

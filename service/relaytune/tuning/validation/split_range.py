@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from relaytune.tuning.datatypes.evidence import OperatingPoint
 from relaytune.tuning.datatypes.place import Place, Side, Split
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.datatypes.result import Findings, OperatingPoint, Reason
+from relaytune.tuning.datatypes.result import Findings, Reason
 from relaytune.tuning.estimation.disturbance_paths import like_process
 from relaytune.tuning.estimation.least_squares import unexplained
 from relaytune.tuning.estimation.minimiser import fit_with_noise

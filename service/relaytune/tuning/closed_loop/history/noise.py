@@ -8,8 +8,8 @@ from relaytune.support.value import Floats
 from relaytune.tuning.closed_loop.history.doubt import critical_frequency, model_of
 from relaytune.tuning.closed_loop.history.pooled_fit import PooledFit
 from relaytune.tuning.closed_loop.history.windows import Windows
+from relaytune.tuning.datatypes.evidence import Effects, Evidence
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.datatypes.result import Effects, Evidence
 from relaytune.tuning.estimation.noise_model import angles, cosine_terms, estimate_noise, load_spectra
 from relaytune.tuning.estimation.signals.readings import Readings
 

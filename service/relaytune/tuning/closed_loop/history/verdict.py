@@ -14,8 +14,9 @@ from relaytune.tuning.closed_loop.history.running import made_in_control, while_
 from relaytune.tuning.closed_loop.history.search import Found, search, shown_backlash
 from relaytune.tuning.closed_loop.instrument import opinion_of
 from relaytune.tuning.closed_loop.setpoint_moves import SetpointMoves
+from relaytune.tuning.datatypes.evidence import DisturbanceModel
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.datatypes.result import Check, DisturbanceModel, Findings, Reason
+from relaytune.tuning.datatypes.result import Check, Findings, Reason
 from relaytune.tuning.estimation.model_family import DELAY, LEAK, SECOND, ZERO
 from relaytune.tuning.estimation.signals.measured_inputs import held
 from relaytune.tuning.estimation.signals.readings import Readings

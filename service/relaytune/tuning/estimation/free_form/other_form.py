@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relaytune.support.value import Complexes, Floats
+from relaytune.tuning.datatypes.evidence import ResponseBand
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.datatypes.result import ResponseBand
 from relaytune.tuning.estimation.free_form.account import Account
 from relaytune.tuning.estimation.free_form.terms import Terms
 from relaytune.tuning.estimation.noise_model import Noise, white_level
