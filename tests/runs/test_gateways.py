@@ -70,7 +70,7 @@ def test_a_server_that_is_too_slow_for_the_loop_is_called_so(make_rig):
 @pytest.mark.parametrize("cache", list(CACHES)[:8])
 @pytest.mark.parametrize(
     ("tag", "value", "code", "mode"),
-    [("ManualOut", 51.25, "operator_output", "manual"), ("Manual", False, "operator_mode", "auto")],
+    [("ManualOut", 48.75, "operator_output", "manual"), ("Manual", False, "operator_mode", "auto")],
 )
 def test_an_operator_wins_though_a_switch_is_due_before_the_next_poll(behind, cache, tag, value, code, mode):
     rig = behind(CACHES[cache], tracking=tag == "Manual")

@@ -48,8 +48,8 @@ def test_pulses_reach_a_strong_side_that_the_relay_alone_would_miss():
     quick = replace(HEATING, gain=3.0, max_deviation=2)
     strong = replace(quick, gain=12.0)
     result, record = tuned(45.0, strong, quick)
-    first_half = record.output[: len(record.output) // 3]
-    assert record.output.min() < 44 < 45 < first_half.min()
+    opening = record.output[record.time < 4 * quick.process.tu]
+    assert record.output.min() < 44 < 45 < opening.min()
     assert result.other_side.place.side == "below"
     assert true_peak(strong, result.pid) < 1.8
 

@@ -78,11 +78,6 @@ def test_a_relay_that_runs_on_a_resonance_gives_no_unstable_tuning():
     assert not run(draw("flexible-shaft", 52, 7)).is_bad
 
 
-def test_a_level_behind_backlash_is_tuned_as_one_though_it_fits_a_lag():
-    outcome = run_in_field(field_loop("level", 6153, 21))
-    assert outcome.is_good, outcome
-
-
 def test_half_a_period_of_delay_does_not_pass_for_the_other_sign():
     assert not run(draw("slow-to-close", 43, 0)).is_bad
 

@@ -94,7 +94,7 @@ def test_noise_is_taken_neither_for_the_first_answer_nor_for_a_turn(kind, index)
 
 
 @pytest.mark.parametrize(
-    ("kind", "index", "periods"), [("fast-scan", 0, 5), ("analyser", 0, 8), ("oven", 0, 8), ("level", 3, 55)]
+    ("kind", "index", "periods"), [("fast-scan", 0, 5), ("analyser", 0, 9), ("oven", 0, 8), ("level", 3, 55)]
 )
 def test_a_clear_record_ends_the_test_early(kind, index, periods):
     outcome = run(draw(kind, 1, index))

@@ -126,7 +126,7 @@ def test_the_end_of_a_test_gives_another_model_only_if_the_process_has_changed(c
 
 
 def test_a_noisy_level_that_passes_for_a_slow_lag_is_tuned_to_hold_as_an_integrator():
-    outcome = run(draw("level", 11, 3), setpoint_test)
+    outcome = run(draw("level", 6153, 21))
     assert outcome.result.model.den[-1] != 0
     assert any(model.den[-1] == 0 for model in outcome.result.alternatives)
     assert outcome.score.peak < 1.75

@@ -13,10 +13,11 @@ from relaytune.tuning.validation.uncertainty import PLAUSIBLE
 
 
 def late_models(record: Record, fit: Fit) -> list[Model]:
-    """A fit can pass off the process before a change as a motion that was already under way."""
+    """A fit can pass off the process before a change as a motion under way, or as early steps of load."""
     samples = fit.problem.samples
     cut = int((1 - TRAINING_SHARE) * len(samples.time))
-    if not fit.effects.unsettled or np.std(fit.residual[:cut]) < np.std(fit.residual[cut:]):
+    starts_badly = fit.effects.unsettled and np.std(fit.residual[:cut]) >= np.std(fit.residual[cut:])
+    if not (starts_badly or any(each < samples.time[cut] for each in fit.effects.loads)):
         return []
     rest = record.part(slice(int(np.searchsorted(record.time, samples.start + samples.time[cut])), None))
     if unusable(rest):

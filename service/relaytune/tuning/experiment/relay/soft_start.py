@@ -15,6 +15,7 @@ _SAFE_SHARE = 0.15  # after the longest dead time: a step five times too large f
 _FULL_AFTER = 8  # longest dead times, with no answer: in time to finish the test before its timeout
 _MOST_AGAINST_DRIFT = 0.2  # to begin with, for the sign is only a guess
 _STAIR = 1.45  # times the stair before: sharp enough to time an answer, yet no leap beyond a valve's backlash
+_STAIR_SCANS = 4  # the fewest for a stair that hastens, so that its answer can be seen
 
 # Shares of the time so far.
 _STAIR_TIME = 0.2  # the least that a stair lasts, so the output grows no faster than the square of time
@@ -91,7 +92,7 @@ class SoftStart:
             and (self._is_due() or (stirring and self._may_hasten()))
         ):
             self._stairs.append((self.elapsed, self._next_share))
-            self._next_stair = (1 + _STAIR_TIME) * self.elapsed
+            self._next_stair = self.elapsed + max(_STAIR_TIME * self.elapsed, _STAIR_SCANS * baseline.scan)
 
     @property
     def _share(self) -> float:
