@@ -19,7 +19,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.unfamiliar", description=__doc__)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--each", type=int, default=18, help="loops of each kind")
+    parser.add_argument("--each", type=int, default=12, help="loops of each kind")
     parser.add_argument("--jobs", type=int, help="processes; one for each core by default")
     parser.add_argument("--verbose", action="store_true", help="name every loop, not only those not tuned")
     options = parser.parse_args()

@@ -27,7 +27,7 @@ def codes(reasons):
 
 
 @pytest.mark.parametrize(
-    ("kind", "index"), [("motor-valve", 3), ("sloshing-level", 1), ("titration", 3), ("bypass", 2)]
+    ("kind", "index"), [("motor-valve", 3), ("sloshing-level", 1), ("titration", 3), ("bypass", 0)]
 )
 def test_a_tuning_is_slowed_for_what_the_model_does_not_hold(kind, index):
     outcome = run(draw(kind, 1, index))

@@ -7,13 +7,14 @@ from itertools import pairwise
 from relaytune.tuning.datatypes.goal import Limits
 from relaytune.tuning.datatypes.result import Reason
 
+SLOWEST_ECHO = 20  # scans until a move must show, for a gateway may be 15 scans late
+
 _ABORT_AT = 0.88  # of the way to a limit; the rest is for what the PV does after the abort
 _SCANS_AHEAD = 2  # one to see the PV, and one for the output to be put back
 _TREND_CHANGES = 4  # of the reading, all one way: noise seldom does that
 
 _ASTRAY = 0.3  # of max_step: rounding and a block's own filters leave the output nearer than this
 _CLOSING = 0.01  # of that distance: the least that counts as progress of a rate-limited output
-_ASTRAY_SCANS = 20  # longer than the slowest cache that is allowed for, of 15 scans
 _ASTRAY_SHARE = 0.05  # of the test so far, so that a fast scan does not make the check hasty
 
 _LIVELY_VALUES = 8  # different readings at rest; a coarse sensor flickers among fewer
@@ -81,7 +82,7 @@ class ActuatorCheck:
             self._closest, self._scans, self._since = error, 0, elapsed
         else:
             self._scans += 1
-        if self._scans < _ASTRAY_SCANS or elapsed - self._since < _ASTRAY_SHARE * elapsed:
+        if self._scans < SLOWEST_ECHO or elapsed - self._since < _ASTRAY_SHARE * elapsed:
             return None
         return Reason(
             code="actuator_stuck",

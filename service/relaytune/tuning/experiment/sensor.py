@@ -44,6 +44,7 @@ class Resolution:
     def __init__(self) -> None:
         self.step = 0.0  # by how much the reading may change with no move of the PV, beside its noise at rest
         self.refresh = 0.0  # the shortest time between two changes
+        self.changes = 0
         self._pv = self._changed_at = math.nan
         self._has_repeated = False
         self._after_repeats: list[float] = []
@@ -59,6 +60,6 @@ class Resolution:
         elif len(self._after_repeats) < _FIRST_CHANGES:
             self._after_repeats.append(change)
         self.step = min(self._finest, median(self._after_repeats)) if self._after_repeats else 0.0
-        if not math.isnan(self._changed_at):
+        if self.changes:
             self.refresh = min(self.refresh or math.inf, time - self._changed_at)
-        self._changed_at, self._has_repeated = time, False
+        self.changes, self._changed_at, self._has_repeated = self.changes + 1, time, False

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from relaytune.tuning.datatypes.goal import Goal, Limits
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.experiment.abort_conditions import PvLimit
+from relaytune.tuning.experiment.abort_conditions import SLOWEST_ECHO, PvLimit
 from relaytune.tuning.experiment.baseline import Baseline
 from relaytune.tuning.experiment.relay.rough_fit import RoughFit, rough_fit
 from relaytune.tuning.experiment.sensor import Resolution
@@ -18,7 +18,6 @@ _PER_TIMEOUT = 60  # dead times: a period is up to four, and a test in noise nee
 _INTEGRAL_TIMES = 5  # the best Ti for a pure delay is a third of it, and for any other process it is longer
 _SCANS = 2500  # the fastest scan that is allowed for is a 5,000th of a period, which is two dead times
 _LATE_SCANS = 200  # the longest dead time of a loop that is scanned at the usual pace
-_FEWEST_SCANS = 20  # whatever the bounds say, for a gateway may show the PV 15 scans late
 
 # Evidence of the gain's sign from outside the test, as the natural logarithm of odds.
 _SET_UP_FOR = 3.5  # the block's direction or present gain: nearly always right, yet the test can overrule it
@@ -52,7 +51,7 @@ class Conditions:
         bounds = [self.limits.timeout / _PER_TIMEOUT, _SCANS * self.baseline.scan]
         if isinstance(self.goal.present, Pid) and self.goal.present.ti:
             bounds.append(_INTEGRAL_TIMES * self.goal.present.ti)
-        return max(self.limits.max_dead_time or min(bounds), _FEWEST_SCANS * self.baseline.scan)
+        return max(self.limits.max_dead_time or min(bounds), SLOWEST_ECHO * self.baseline.scan)
 
     @property
     def late_path(self) -> float:

@@ -20,6 +20,7 @@ _STAIR_SCANS = 4  # the fewest for a stair that hastens, so that its answer can 
 # Shares of the time so far.
 _STAIR_TIME = 0.2  # the least that a stair lasts, so the output grows no faster than the square of time
 _SLOW_MEMORY, _FAST_MEMORY = 0.08, 0.02  # of the smoothing, to see a small move and to stop at a large one
+_STUCK = 0.6  # with no new stair, though the PV has moved: the relay will show more than waiting does
 
 # Shares of the PV's room.
 _EARNS_ALL = 0.3  # a PV that has gone so far earns the full step: a load that takes the room cannot wait
@@ -32,6 +33,7 @@ _DIP_TIME, _RECOVERY_TIME = 1.2, 4.0  # later it has turned, and later still it 
 _CLEAR, _AMPLE = 4.0, 8.0  # deviations of the noise: a move that is no accident, and one that a relay can use
 _UNMISTAKABLE = 7.0  # deviations of the smoothed noise, for a move that ends the climb
 _FLICKER = 1.5  # steps of the sensor: a reading may change by one with no move of the PV
+_KNOWN_CHANGES = 12  # of the reading, before the noise of a slow sensor is taken as known
 _OVERDUE = 4.0  # times the time to the first move of the PV: the full step will show no more than it has
 
 
@@ -136,7 +138,11 @@ class SoftStart:
         return share <= earned or abs(self.conditions.rough_fit().evidence) > BELIEVED
 
     def _has_shown_all(self) -> bool:
-        """The full step has had its time, and the PV has gone far enough or will go no farther."""
-        grain = max(self.conditions.baseline.noise, self.conditions.resolution.step)
-        patience = _STAIR_TIME if abs(self._smooth) > _AMPLE * grain else _OVERDUE
-        return self.held_full_for > patience * self.stirred_at
+        """The present stair has had its time, and the PV has gone far enough or will go no farther."""
+        resolution = self.conditions.resolution
+        moved = abs(self._smooth) / (max(self.conditions.baseline.noise, resolution.step) or math.ulp(0.0))
+        if self._share == 1:
+            ample = moved > _AMPLE and self._stair_age > _STAIR_TIME * self.stirred_at
+            return ample or self._stair_age > _OVERDUE * self.stirred_at
+        stuck = min(self._stair_age, self.elapsed - self.stirred_at) > _STUCK * self.elapsed
+        return stuck and moved > _CLEAR and resolution.changes >= _KNOWN_CHANGES

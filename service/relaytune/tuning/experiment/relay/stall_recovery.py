@@ -8,9 +8,7 @@ from relaytune.tuning.experiment.relay.oscillator import CEILING, Oscillator
 from relaytune.tuning.experiment.relay.rough_fit import CERTAIN
 from relaytune.tuning.experiment.relay.sign_check import SETTLED, SignCheck
 
-# Times the amplitude.
-PUSH = 2.0  # for a PV that leaves, or stands still
-_TRY_OTHER_SIGN, _TRY_OTHER_SIGN_WEAK = 1.6, 2.5  # so that the sign shows sooner with every try
+PUSH = 2.0  # times the amplitude: for a PV that does not come back, on this side or with the other sign
 
 _LEANING = 1.0  # evidence: at odds of 3 to 1 the record leans toward one sign
 
@@ -121,7 +119,7 @@ class StallRecovery:
     def _try_other_sign(self, time: float) -> None:
         """A push in the wrong direction would look like a growing load. A reversal tells the two apart."""
         oscillator = self._oscillator
-        oscillator.reverse(time, _TRY_OTHER_SIGN_WEAK if oscillator.is_weak else _TRY_OTHER_SIGN)
+        oscillator.reverse(time, PUSH)
         self._full_tries += abs(oscillator.offset) == oscillator.conditions.headroom[oscillator.side]
         self.half_period = self.response_time
         self._restart(time)
