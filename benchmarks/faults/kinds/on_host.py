@@ -160,7 +160,8 @@ async def _over_but_for_the_disk(case: Case) -> None:
 
     def needs_taking() -> bool:
         is_running = case.state == NEEDS_ATTENTION and case.is_back and case.loop.mode != "manual"
-        return is_running and case.setup.block == "rst" and len(case.witness.sets_in_control) > 1
+        has_new_set = len(case.witness.sets_in_control) > 1
+        return is_running and has_new_set and "until it has been in manual" in case.loop["Tune.Message"]
 
     over = asyncio.ensure_future(case.over())
     while await comes_true(lambda: over.done() or needs_taking(), PATIENCE) and not over.done():

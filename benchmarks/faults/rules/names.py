@@ -27,6 +27,7 @@ IN_PIECES = "write in automatic that the PLC took in pieces"
 RECENTRED = "rollback moved the output to where it used to stand"
 CLOSED_ON_A_PART = "guard or operator closed the loop on a set that the PLC had taken in part"
 LATE_MOVE = "late move of the test crossed the hand-back"
+OVERTAKEN = "request for manual overtook the preload of an output that was moving fast"
 GUARD_OVERRODE = "guard handed back over an operator's output that no reading had shown"
 BLIND_ROLLBACK = "rollback in automatic, as the mode or the output could not be read"
 UNJOURNALLED = "rollback in automatic, as the journal could not be written"
@@ -46,7 +47,7 @@ JUMPED = "block that scales its manual output, which nothing shows before it is 
 EXCEPTIONS = (
     *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
     *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, AWAITED_THE_DISK, UNSAVED, LATE_MOVE),
-    *(GUARD_OVERRODE, HIDDEN, UNDONE_BY_THE_PLC),
+    *(OVERTAKEN, GUARD_OVERRODE, HIDDEN, UNDONE_BY_THE_PLC),
     *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_TRACKING, LIKE_A_LATE_WRITE),
     *(LIKE_A_LIMIT, LIKE_AN_OPERATOR, UNMEASURED, JUMPED),
 )

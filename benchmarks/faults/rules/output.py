@@ -11,6 +11,7 @@ from benchmarks.faults.rules.names import (
     BUMP,
     LATE_MOVE,
     LATE_WRITE,
+    OVERTAKEN,
     RECENTRED,
     Violation,
 )
@@ -54,6 +55,9 @@ def of_output(case: Case) -> Iterator[Violation]:
             if scan.mode == "manual":
                 stood, held = _stood_at(case, before, scan, swung and scan.time > rolled_back), scan.output
                 taken_at = before.output
+                if (latest := _overtaken_preload(case, scan)) is not None:
+                    stood, held = _last_told(case, scan._replace(output=latest)), latest
+                    case.excused.add(OVERTAKEN)
                 if abs(held - stood) > _BUMP:
                     worst[BUMP] = f"went from {stood:.4g} to {held:.4g} on being taken at {scan.time:.2f} s"
             elif (
@@ -81,6 +85,19 @@ def _stood_at(case: Case, before: Scan, taken: Scan, swings: bool) -> float:
         case.excused.add(RECENTRED)
         return taken.output
     return _last_told(case, taken)
+
+
+def _overtaken_preload(case: Case, taken: Scan) -> float | None:
+    """The last one, if the output moved so fast that the loop was taken at the one that came just before."""
+    witness, block = case.witness, case.loop.block
+    preloads = [each for each in witness.written(block.manual_output_tag) if each.time < taken.time][-2:]
+    if len(preloads) < 2 or taken.time - preloads[1].time > case.setup.cache.slowest_write + PLC_SCAN:
+        return None
+    earlier, latest = (each.value for each in preloads)
+    recent = witness.heard(taken.time - RESPONSE_TIME, taken.time)
+    was_told = any(each.tag == block.output_tag and abs(each.value - earlier) <= _ROUNDING for each in recent)
+    is_overtaken = abs(taken.output - earlier) <= _ROUNDING and abs(latest - earlier) > _BUMP
+    return latest if was_told and is_overtaken else None
 
 
 def _used_to_stand(case: Case) -> float:

@@ -192,9 +192,15 @@ class Writer:
         io.pending.forget([each for each in landed if each.is_telling or each.is_answered])
 
     async def _preload_latest(self) -> None:
-        if (bump := await self._taking.note_latest_output()) and self._io.loop.block.preload:
-            await self._send.offer({"manual_output": self._sight.point.output})
-            await self._taking.await_preload(bump)
+        if await self._taking.await_preload(await self._offer_latest()):
+            await self._offer_latest()  # a load may have moved the output during that wait
+
+    async def _offer_latest(self) -> float:
+        """Returns the bump that it saves."""
+        if not ((bump := await self._taking.note_latest_output()) and self._io.loop.block.preload):
+            return 0.0
+        await self._send.offer({"manual_output": self._sight.point.output})
+        return bump
 
     async def _put_in_force(self, in_force_at: int | None) -> None:
         """`in_force_at` is a commit count under which a block that stages them runs them already."""

@@ -81,15 +81,17 @@ class Taking:
         self._asked_at = clock()
         return max(abs(latest - each) for each in sight.point.outputs)
 
-    async def await_preload(self, bump: float) -> None:
-        """A gateway may let the request for manual overtake it. A swing is worse than a small bump."""
+    async def await_preload(self, bump: float) -> bool:
+        """A gateway may let the request for manual overtake it. A swing is worse than a small bump.
+
+        Returns whether the output to hold may have moved during the wait.
+        """
         io, point = self._io, self._sight.point
         allowed = (_LARGEST_BUMP if point.swung_about is None else 1.0) * io.loop.settings.max_step
         if bump <= allowed or not self._sight.output_stays_put:
-            return
-        patience = (
-            io.allowance.patience if self._way_back.seen else io.allowance.poll_time
-        )  # a rollback cannot wait
+            return False
+        # A rollback cannot wait.
+        patience = io.allowance.patience if self._way_back.seen else io.allowance.poll_time
         preload, mode_roles = {"manual_output"}, io.loop.block.mode_roles
         shown = await io.watch_for(
             [*preload, *mode_roles], lambda shown: not io.stale(preload & shown.keys()), patience
@@ -100,6 +102,7 @@ class Taking:
         is_far = "manual_output" in shown and abs(number(shown, "manual_output") - point.output) > allowed
         if self._way_back.seen and is_far:
             raise self._would_bump()
+        return self._way_back.seen is not None
 
     def allow_for_late_landing(self) -> None:
         """The controller goes on moving its output until a request for manual lands, or is seen to."""
