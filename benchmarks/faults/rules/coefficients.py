@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
     BLIND_ROLLBACK,
+    CACHE_FREEZES,
     CLOSED_ON_A_PART,
     DISK_FAILURES,
+    ECHOED,
     IN_PIECES,
     LATE_WRITE,
     MIXED,
@@ -54,7 +56,9 @@ def _of_mixtures(case: Case) -> Iterator[Violation]:
         for write in writes
         if 0 <= mixed[0] - write.time <= (RESPONSE_TIME if write.fault == "late" else slowest)
     ]
-    if case.loop.config.staged or not is_uneven:
+    if _was_only_echoed(case, writes, mixed[0]):
+        exception = ECHOED
+    elif case.loop.config.staged or not is_uneven:
         exception = None
     elif case.setup.test == "setpoint" or any(_crossed(case, write) for write in landing):
         exception = IN_PIECES
@@ -76,6 +80,20 @@ def _sent_whole(case: Case, writes: Sequence[Request]) -> list[CoefficientSet]:
     for write in writes:
         by_scan.setdefault(write.time, {tag: [] for tag in case.tuning})[write.tag].append(write.value)
     return [whole for sent in by_scan.values() for whole in zip(*sent.values(), strict=False)]
+
+
+def _was_only_echoed(case: Case, writes: Sequence[Request], since: float) -> bool:
+    """The service did read back a write that the PLC had spoilt, but a stopped cache showed it as sent."""
+    if not any(each.fault == CACHE_FREEZES and each.time < since for each in case.strikes):
+        return False
+    latest = {each.tag: each for each in writes if each.time < since}
+    shown = [
+        read.value == write.value and read.polled_at < write.time
+        for write in latest.values()
+        for read in case.witness.heard(write.time, since)
+        if write.fault and read.tag == write.tag and not read.is_write and read.time > write.time
+    ]
+    return bool(shown) and all(shown)
 
 
 def _is_blind(case: Case, since: float) -> bool:
