@@ -20,6 +20,7 @@ from relaytune.tuning.linear.model import Model
 
 _NUDGE = 0.002  # of a valve's figure, to find its slope
 _RESONANT = 0.8  # relative damping
+_FAINT_LEAK = 0.1  # of the PV, over the whole record: noise is as likely a cause of less
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +187,8 @@ class Fit:
         crowding = count / max(count - size - 1, 1)
         rare = 4 * self.dynamics.unseen_poles(self.problem.samples.resolution) + 0.4 * effects.ramped
         rare += 3 * max(1 - self.dynamics.damping / _RESONANT, 0.0)
-        usual = 0.5 * (LEAK in self.dynamics.free) + bool(effects.backlash) + 0.5 * bool(effects.rate)
+        shows_leak = self.dynamics.values[LEAK] * self.problem.samples.duration > _FAINT_LEAK
+        usual = 0.5 * shows_leak + bool(effects.backlash) + 0.5 * bool(effects.rate)
         # Without a second lag the fit would put that lag into the valve's travel, which small moves escape.
         rare += bool(effects.rate) and self.dynamics.order == 1
         return self.problem.noise.deviance(self.power) + (size + rare - usual) * crowding * math.log(count)
