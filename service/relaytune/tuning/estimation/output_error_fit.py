@@ -187,7 +187,7 @@ class Fit:
         crowding = count / max(count - size - 1, 1)
         rare = 4 * self.dynamics.unseen_poles(self.problem.samples.resolution) + 0.4 * effects.ramped
         rare += 3 * max(1 - self.dynamics.damping / _RESONANT, 0.0)
-        shows_leak = self.dynamics.values[LEAK] * self.problem.samples.duration > _FAINT_LEAK
+        shows_leak = bool(self.dynamics.values[LEAK] * self.problem.samples.duration > _FAINT_LEAK)
         usual = 0.5 * shows_leak + bool(effects.backlash) + 0.5 * bool(effects.rate)
         # Without a second lag the fit would put that lag into the valve's travel, which small moves escape.
         rare += bool(effects.rate) and self.dynamics.order == 1
