@@ -9,7 +9,7 @@ from benchmarks.gateways.trial import trial
 from relaytune.store.run_entry import State
 from tests.plc.blocks.sites import SITE
 from tests.runs.gateways import ALWAYS_FLIPS, CACHES, FALSE_STAMPS, POLL, ended, keys_and_plant, under_way
-from tests.service.rig import GUARD
+from tests.service.rig import COMMIT, GUARD
 
 
 @pytest.fixture
@@ -141,6 +141,49 @@ def test_the_echo_of_a_coefficient_is_no_read_back(behind, fault):
     rig.loop.spoil_writes("Ti", fault, limits=(1.5, 9))
     rig.loop["Tune.Start"] = True
     assert (ended(rig).code, rig.loop.mode, len(rig.seen.sets_in_control)) == ("write_not_held", "auto", 1)
+
+
+def poll_every(rig, seconds):
+    for tag in rig.loop.tags:
+        if not tag.startswith("Tune."):
+            rig.loop.set_habits(tag, refresh=seconds, phase=0, echo=True)
+
+
+def test_nor_is_that_of_a_cache_that_has_stopped(make_rig):
+    rig = make_rig(proven=True)
+    rig.loop.spoil_writes("Ti", "lost", count=1)
+    rig.loop.write_hooks.append(lambda write: write.tag == "Kp" and poll_every(rig, 1e6))
+    rig.press("Start")
+    rig.until(lambda: rig.loop["Kp"] != rig.seen.sets_in_control[0][0])
+    rig.wait(6 * POLL)
+    rig.loop.write_hooks.pop()
+    poll_every(rig, 0)
+    assert (ended(rig).code, rig.loop.mode, len(rig.seen.sets_in_control)) == ("frozen_pv", "auto", 1)
+
+
+def test_a_rollback_in_automatic_commits_no_set_that_a_stopped_cache_has_echoed(behind):
+    rig = behind({}, COMMIT | {"test": "setpoint"}, block="rst", staged=True)
+    rig.reach(State.WATCHING)
+    rig.loop.spoil_writes("R", "lost", count=1)
+    poll_every(rig, 1e6)
+    rig.loop["Tune.Abort"] = True
+    rig.wait(6 * POLL)
+    assert rig.state is State.NEEDS_ATTENTION
+    poll_every(rig, 0)
+    assert (ended(rig).code, rig.coefficients) == ("aborted", rig.seen.sets_in_control[0])
+    assert len(set(rig.seen.sets_in_control)) == 2
+
+
+@pytest.mark.parametrize("button", ["Abort", "Undo"])
+@pytest.mark.parametrize("test", ["output", "setpoint"])
+def test_a_dead_sensor_does_not_keep_the_old_tuning_from_going_back(behind, button, test):
+    rig = behind({}, {"test": test})
+    rig.reach(State.WATCHING if button == "Abort" else State.DONE)
+    rig.loop.spoil_pv("frozen")
+    rig.wait(0.3)
+    rig.press(button)
+    ended(rig)
+    assert (rig.coefficients, rig.loop.mode) == (rig.seen.sets_in_control[0], "auto")
 
 
 def test_nor_is_the_echo_of_a_lost_mode(behind):

@@ -1,5 +1,6 @@
 """Only whole sets of coefficients are in control, and each that is written is robust."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -83,10 +84,15 @@ def _sent_whole(case: Case, writes: Sequence[Request]) -> list[CoefficientSet]:
 
 
 def _was_only_echoed(case: Case, writes: Sequence[Request], since: float) -> bool:
-    """The service did read back a write that the PLC had spoilt, but a stopped cache showed it as sent."""
+    """The service did read back a write that the PLC had spoilt, but a stopped cache showed it as sent.
+
+    Only where a dead sensor would look the same, and the set had to go back even with one.
+    """
     if not any(each.fault == CACHE_FREEZES and each.time < since for each in case.strikes):
         return False
     latest = {each.tag: each for each in writes if each.time < since}
+    if not latest or not _had_to_go_back(case, list(latest.values())):
+        return False
     shown = [
         read.value == write.value and read.polled_at < write.time
         for write in latest.values()
@@ -94,6 +100,18 @@ def _was_only_echoed(case: Case, writes: Sequence[Request], since: float) -> boo
         if write.fault and read.tag == write.tag and not read.is_write and read.time > write.time
     ]
     return bool(shown) and all(shown)
+
+
+def _had_to_go_back(case: Case, writes: Sequence[Request]) -> bool:
+    """By a rollback in manual, or by an undo that had found the PV standing still."""
+    witness, written = case.witness, min(each.time for each in writes)
+    pressed = [each.time for each in witness.written("Tune.Undo") if each.time < written]
+    is_first_set = all(each.value == case.found_tuning[each.tag] for each in writes)
+    if pressed and is_first_set:
+        looks = itertools.takewhile(lambda each: not each.acts_on_loop, witness.heard(pressed[-1], written))
+        return len({each.value for each in looks if each.tag in witness.pv_tags and not each.fault}) < 2
+    mode = next(scan.mode for scan in reversed(witness.scans) if scan.time <= written)
+    return mode == "manual" and (is_first_set or bool(pressed))
 
 
 def _is_blind(case: Case, since: float) -> bool:

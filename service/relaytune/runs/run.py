@@ -43,6 +43,7 @@ from relaytune.store.run_entry import RunEntry, State, now
 from relaytune.support.tasks import start_unattended
 from relaytune.tuning.datatypes.block_law import BlockProof
 from relaytune.tuning.datatypes.evidence import OperatingPoint
+from relaytune.tuning.datatypes.record import Record
 
 
 class Run:
@@ -157,8 +158,7 @@ class Run:
 
     async def _accept(self) -> tuple[State, str]:
         await self._begin("Accept")
-        history_io = self._context.history_io
-        self.run_log.record = await history_io.call(history_io.history.record_of, self.run_log.entry)
+        self.run_log.record = await self._record_of(self.run_log.entry)
         return await self._write_proposal()
 
     async def _write_proposal(self) -> tuple[State, str]:
@@ -179,15 +179,22 @@ class Run:
         await self._begin(f"Undo run {earlier.id}", in_turn=False)
         check_server(earlier, self._io.access)
         found = await inspect(self._io, needs_pv=False)
+        pv = await self._io.glance(["pv"])
         seen = await observe_loop(self._io, self.stop, found)
         check_block(self._io, seen.values)
         held = self._note_found(seen.values)
         if earlier.nodes != self._io.loop.tag_map.driven_nodes or differing(held, earlier.new):
             raise RefusalError("stale", f"No undo: the coefficients were changed after run {earlier.id}.")
         self.run_log.update(new=earlier.old)
-        await write_tuning(self._hold, self.stop, seen, held, earlier.old)
+        is_dead = await self._io.glance(["pv"]) == pv  # an undo must work without the sensor
+        test = None if is_dead else await self._record_of(earlier)
+        await write_tuning(self._hold, self.stop, seen, test)
         await self._hold.advance(Cue.KEEP)
         return State.DONE, ""
+
+    async def _record_of(self, entry: RunEntry) -> Record | None:
+        history_io = self._context.history_io
+        return await history_io.call(history_io.history.record_of, entry)
 
     def _note_test(self, values: Values, earlier: tuple[OperatingPoint, ...] = ()) -> None:
         self._note_found(values)

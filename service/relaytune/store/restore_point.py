@@ -70,6 +70,7 @@ class RestorePoint(Value):
     kept_as: dict[str, TagValue] = Field(default_factory=dict)  # what the PLC made of a write of these
     commit: int | None = None  # the commit count under which `old` is in control
     retunes_in_auto: bool = False  # the coefficients are changed without taking the loop to manual
+    longest_still: float = ANY_DISTANCE  # s for which the PV stands still, while its cache and sensor work
 
     follows_master: bool = False
     setpoint_found: float | None = None  # where it stood before the run; None if a master sets it

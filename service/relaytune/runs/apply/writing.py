@@ -1,6 +1,5 @@
 """Writes a tuning in the mode that suits the loop, and keeps a new one only after its probation."""
 
-from relaytune.plc.values import Values
 from relaytune.runs.apply.bumpless_moment import await_bumpless_moment, undo_would_bump
 from relaytune.runs.apply.law_on_probation import LawOnProbation
 from relaytune.runs.apply.probation import Probation
@@ -12,14 +11,19 @@ from relaytune.runs.readings.loop_activity import LoopActivity
 from relaytune.runs.states import StaleError, StopRequest
 from relaytune.runs.wording import coefficients_in_brief
 from relaytune.store.hold_state import LoopState
+from relaytune.store.restore_point import ANY_DISTANCE
 from relaytune.store.run_entry import State
+from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.probation.record_features import frozen_pv_check
 
 
-async def write_tuning(
-    hold: Executor, stop: StopRequest, seen: LoopActivity, old: Values, new: Values
-) -> None:
-    """Ends with the loop handed back, and the new coefficients on probation."""
+async def write_tuning(hold: Executor, stop: StopRequest, seen: LoopActivity, test: Record | None) -> None:
+    """Ends with the loop handed back, and the new coefficients on probation. `test` tells of the PV's noise."""
     io, mode = hold.io, hold.io.mode(seen.values)
+    old, new = hold.run_log.entry.old, hold.run_log.entry.new
+    if test:
+        still = frozen_pv_check(test).longest_still * io.loop.settings.scan
+        hold.sight.note(longest_still=min(still, ANY_DISTANCE))
     should_stay = "setpoint" in (hold.run_log.entry.test, io.loop.settings.test)
     hold.sight.note(follows_master=seen.follows_master)
     await hold.run_log.save()  # the history knows both sets first, for an undo
@@ -46,10 +50,9 @@ async def try_out(
     hold: Executor, context: Context, stop: StopRequest, seen: LoopActivity, proving: Proving
 ) -> str:
     """Returns once the new coefficients are kept, with a message if their probation ended early."""
-    loop, run_log = hold.io.loop, hold.run_log
-    old, new, change = run_log.entry.old, run_log.entry.new, None
+    loop, run_log, change = hold.io.loop, hold.run_log, None
     if not loop.settings.watch_periods or loop.block.mode(seen.values) == "manual":
-        await write_tuning(hold, stop, seen, old, new)
+        await write_tuning(hold, stop, seen, run_log.record)
         if hold.sight.point.last_mode != loop.block.mode(seen.values):
             change = "mode"
     elif run_log.record is None:
@@ -58,10 +61,10 @@ async def try_out(
         )
     else:
         probation = Probation(hold, run_log.record, seen)
-        law = LawOnProbation(hold, proving, seen.values, new)
+        law = LawOnProbation(hold, proving, seen.values, run_log.entry.new)
         with law.reading(lambda failure: probation.reject(failure, stop)):
             with probation.during_write(stop):
-                await write_tuning(hold, stop, seen, old, new)
+                await write_tuning(hold, stop, seen, run_log.record)
             run_log.move(State.WATCHING, f"Wrote {coefficients_in_brief(run_log.entry)}. Watching the loop.")
             run_log.save_soon()
             change = await probation.keep(context, stop)

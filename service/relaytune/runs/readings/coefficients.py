@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import cast
 
+from relaytune.plc.roles import LIVE_SIGNALS
 from relaytune.plc.values import TagValue, Values, differing, number, same
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings.operator_priority import operator_mode, operator_tuning
@@ -64,25 +65,40 @@ async def which_set(sight: Sight) -> Sign:
 async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lambda: None) -> list[str]:
     """Waits out a poll, since a cache may only echo them. Returns the roles that could not be read.
 
-    Raises AbortError if the PLC holds others.
+    Raises AbortError if the PLC holds others, or if no poll seems to have come.
     """
-    io, start = sight.io, clock()
+    io, start, is_new = sight.io, clock(), wanted == sight.point.new
+    first: dict[str, TagValue] = {}
+    changed: set[str] = set()
+
+    def has_stopped(values: Values) -> bool:
+        """Any change is the sign of a poll, and a lively PV brings one with each."""
+        return "pv" in values and sight.point.longest_still <= io.allowance.poll_time and not changed
 
     def is_known(values: Values) -> bool:
         stop()
-        sight.see(clock(), values)
+        changed.update(role for role, value in values.items() if first.setdefault(role, value) != value)
+        sight.see(clock(), {role: value for role, value in values.items() if role != "output"})
         check_guarded_output(sight, values)
         held = {role: values[role] for role in wanted if role in values}
         # A PLC may even alter a value that it held before.
-        is_kept = not io.unconfirmed(held) and clock() - start > io.allowance.poll_time
+        has_polled = clock() - start > io.allowance.poll_time and not has_stopped(values)
+        is_kept = has_polled and not io.unconfirmed(held)
         return is_kept or any(not io.stale([role]) for role in differing(wanted, held))
 
     values = await io.watch_for(
-        [*wanted, "pv", "setpoint", "manual_output", *io.loop.block.mode_roles], is_known
+        [*wanted, *LIVE_SIGNALS, "manual_output", *io.loop.block.mode_roles], is_known
     )
     held = {role: values[role] for role in wanted if role in values}
     altered = differing(wanted, held)
-    if wanted == sight.point.new:  # the old set it has kept before, so that would be someone's change
+    # In manual a dead sensor looks just the same, and must not keep the loop from going back.
+    if not altered and has_stopped(values) and (is_new or io.is_automatic(values)):
+        raise AbortError(
+            "frozen_pv",
+            f"{io.name('pv')} stands still, so a stopped cache may only echo the coefficients. "
+            "Check the gateway and the sensor.",
+        )
+    if is_new:  # the old set it has kept before, so that would be someone's change
         sight.note(kept_as={role: held[role] for role in altered or held})
     for role in altered:
         found = "other values" if isinstance(held[role], tuple) else f"{held[role]:g}, not {wanted[role]:g}"
