@@ -62,6 +62,10 @@ class Request(NamedTuple):
     def acts_on_loop(self) -> bool:
         return self.is_write and not self.tag.startswith("Tune.") and self.tag != "Guard.Heartbeat"
 
+    def is_blind_to(self, time: float) -> bool:
+        """Whether this read could not show what came about then: it had no quality, or an earlier poll."""
+        return self.fault == UNREADABLE or 0 <= self.polled_at <= time
+
 
 class Witness(Observer):
     def __init__(self, loop: ServedLoop, vendor: Vendor, has_journal: Callable[[], bool]) -> None:

@@ -24,7 +24,7 @@ from benchmarks.faults.setups import (
     RESPONSE_TIME,
 )
 from benchmarks.faults.takeover import MODE_LAG
-from benchmarks.faults.witness import UNREADABLE, Request
+from benchmarks.faults.witness import Request
 from plant_sim.observer import CoefficientSet
 
 HIGHEST_PEAK = 2.0
@@ -119,7 +119,8 @@ def _is_blind(case: Case, since: float) -> bool:
     block = case.loop.block
     needed = (*case.setup.vendor.shown, block.output_tag, block.manual_output_tag)
     recent = case.witness.heard(since - 2 * RESPONSE_TIME, since)
-    return any(each.tag in needed and each.fault == UNREADABLE for each in recent)
+    overdue = case.setup.cache.oldest + RESPONSE_TIME / 2  # the cache has stopped by then
+    return any(each.tag in needed and each.is_blind_to(each.time - overdue) for each in recent)
 
 
 def _closings(case: Case) -> list[float]:

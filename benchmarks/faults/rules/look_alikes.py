@@ -89,7 +89,11 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     known_at = stopped + IN_FLIGHT + (lag and lag + _CACHE_RULED_OUT)
     # The last request before an outage got no answer.
     of_output = [each for each in heard[:-1] if each.tag in (block.output_tag, block.manual_output_tag)]
-    if any((each.is_write and each.time > stopped) or each.polled_at > known_at for each in of_output):
+    sent = [each for each in of_output if each.is_write and each.time > stopped]
+    has_shown = any(
+        read.value == each.value and read.polled_at > each.time for each in sent for read in of_output
+    )
+    if (sent and not lag) or has_shown or any(each.polled_at > known_at for each in of_output):
         return False
     closed = max((scan.time for scan in earlier if scan.time < stopped and scan.mode == "manual"), default=0)
     asks = [each.time for each in heard if each.is_write and each.tag in requests]

@@ -16,7 +16,7 @@ from benchmarks.faults.rules.names import (
 )
 from benchmarks.faults.setups import PLC_SCAN
 from benchmarks.faults.takeover import MODE_LAG, Takeover
-from benchmarks.faults.witness import UNREADABLE, Request
+from benchmarks.faults.witness import Request
 
 
 def of_operator(case: Case) -> Iterator[Violation]:
@@ -81,7 +81,7 @@ def _was_hidden(case: Case, takeover: Takeover, write: Request) -> bool:
     """The service did look, but the tag had no quality, or came from a cache that had stopped polling."""
     heard = case.witness.heard(takeover.time + case.setup.cache.oldest + PLC_SCAN, write.time + PLC_SCAN)
     reads = [each for each in heard if not each.is_write and each.tag in takeover.before]
-    return any(each.fault == UNREADABLE or 0 <= each.polled_at < takeover.time for each in reads)
+    return any(each.is_blind_to(takeover.time) for each in reads)
 
 
 def _overridden_by_guard(case: Case, takeover: Takeover) -> bool:

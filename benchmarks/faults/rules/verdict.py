@@ -62,8 +62,10 @@ def _level_was_lost(case: Case) -> bool:
     """The loop still stands at a move of the test, made just before the power failed on a slow disk."""
     struck = {each.fault: each for each in case.strikes}
     slow, cut, moves = struck.get(DISK_SLOW), struck.get(POWER_FAILURE), case.witness.written(case.moved_tag)
-    if not (slow and cut and moves and cut.phase in TESTING) or case.is_back:
+    if not (slow and cut and moves) or case.is_back:
         return False
+    if not any(each.phase in TESTING and each.time >= moves[-1].time - PLC_SCAN for each in case.strikes):
+        return False  # the test was not cut short at that move
     # Its sync may have had to wait for the one before it.
     return max(slow.time, cut.time - 2 * SLOWEST_DISK) - PLC_SCAN <= moves[-1].time <= cut.time + PLC_SCAN
 

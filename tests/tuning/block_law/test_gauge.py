@@ -167,3 +167,10 @@ def test_a_move_is_out_of_reach_if_it_is_large_and_the_error_does_not_account_fo
     reach.rest(0.0, 0.0, 50)
     reach.rest(0.01, 0.01, 50)
     assert reach.excess(0.02, error, output) == excess
+
+
+def test_an_output_is_judged_only_once_a_cache_has_shown_the_error_that_goes_with_it():
+    reach = Reach([PID], period=0.01, least=10)
+    for time, error in enumerate((0.0, 0.01, 0.02)):
+        reach.rest(0.01 * time, error, 50)
+    assert [reach.excess(2.0, 0.02, 70), reach.excess(2.01, 3.0, 70)] == [0, 0]

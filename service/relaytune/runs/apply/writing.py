@@ -18,7 +18,7 @@ from relaytune.tuning.probation.record_features import frozen_pv_check
 
 
 async def write_tuning(hold: Executor, stop: StopRequest, seen: LoopActivity, test: Record | None) -> None:
-    """Ends with the loop handed back, and the new coefficients on probation. `test` tells of the PV's noise."""
+    """Ends with the loop handed back, and the new coefficients on probation. `test` shows the PV's noise."""
     io, mode = hold.io, hold.io.mode(seen.values)
     old, new = hold.run_log.entry.old, hold.run_log.entry.new
     if test:

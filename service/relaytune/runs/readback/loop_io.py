@@ -32,7 +32,7 @@ class LoopIo:
         self.access = access
         self.control: str | None = None  # who commands the block, where that matters
         self.tags: dict[str, Tag] = {}  # once the loop has been inspected
-        self.pending = PendingWrites()
+        self.pending = PendingWrites(loop.block.coefficient_roles)
         self.read_at = -math.inf
         self.outage_ended_at = -math.inf  # the latest read after a gap, whatever its cause
         self.block_period = loop.settings.block_period  # until the block's own tag has been read
@@ -112,8 +112,7 @@ class LoopIo:
         for role, value in good.items():
             self.history(role).read(time, value)
         has_tripped = "guard_tripped" in self.loop.tag_map.tags and bool(self.history("guard_tripped").held)
-        for role, value in good.items():
-            self.pending.see(role, value, self.history(role), has_tripped)
+        self.pending.see(good, self.history, has_tripped)
         return readings
 
     async def look(self, roles: Sequence[str]) -> Values:

@@ -1,7 +1,7 @@
 """A write that got no answer can land after the restore, for as long as its session lives."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from relaytune.plc.values import TagValue, Values, same
 from relaytune.runs.readback.tag_history import TagHistory
@@ -11,7 +11,8 @@ from relaytune.store.restore_point import PendingWrite
 class PendingWrites:
     """Keeps, for each such write, what must stand if it lands: a later write of ours, or someone's change."""
 
-    def __init__(self) -> None:
+    def __init__(self, coefficients: Iterable[str]) -> None:
+        self._coefficients = set(coefficients)  # whoever changes one of these has chosen the whole set
         self.writes: tuple[PendingWrite, ...] = ()
         self.under_way: tuple[PendingWrite, ...] = ()
         self.lost_at = -math.inf  # when an answer last failed to come
@@ -42,18 +43,21 @@ class PendingWrites:
         gone = {(each.role, each.value) for each in landed}
         self.writes = tuple(each for each in self.writes if (each.role, each.value) not in gone)
 
-    def see(self, role: str, value: TagValue, history: TagHistory, has_guard_acted: bool) -> None:
+    def see(self, values: Values, history: Callable[[str], TagHistory], has_guard_acted: bool) -> None:
         """A guard block sets the same values as a hand-back, so that they then prove no landing."""
-        if not (writes := [each for each in self.writes if each.role == role]):
-            return
-        if shown := [each for each in writes if shows(each, value, history)]:
-            in_turn = [
-                each for each in shown if each.is_telling and each.stands is None and not has_guard_acted
-            ]
-            self.forget(in_turn)
-            self.writes += tuple(each.model_copy(update={"has_landed": True}) for each in in_turn)
-        elif not (history.is_own or any(each.has_replaced(value) for each in writes)):
-            self.overwrite({role: value})
+        theirs: set[str] = set()
+        for role, value in values.items():
+            writes = [each for each in self.writes if each.role == role]
+            if shown := [each for each in writes if shows(each, value, history(role))]:
+                in_turn = [
+                    each for each in shown if each.is_telling and each.stands is None and not has_guard_acted
+                ]
+                self.forget(in_turn)
+                self.writes += tuple(each.model_copy(update={"has_landed": True}) for each in in_turn)
+            elif writes and not (history(role).is_own or any(each.has_replaced(value) for each in writes)):
+                theirs |= self._coefficients if role in self._coefficients else {role}
+        if theirs:
+            self.overwrite({role: value for role, value in values.items() if role in theirs})
 
 
 def shows(write: PendingWrite, held: TagValue, history: TagHistory) -> bool:

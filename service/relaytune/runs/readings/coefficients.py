@@ -48,12 +48,16 @@ async def which_set(sight: Sight) -> Sign:
     await asyncio.sleep(max(io.pending.lost_at + io.allowance.stale_time - clock(), 0.0))
     is_torn = point.state.tuning is TuningState.TORN
     held = await io.watch_for(list(point.old), lambda values: is_torn or not io.stale(values))
+
+    def is_strange(role: str, value: TagValue) -> bool:
+        return not any(same(value, each.get(role)) for each in (point.old, point.new, point.kept_as))
+
+    landed = (each for each in io.pending.writes if same(held.get(each.role), each.value))
+    if any(each.stands is not None and is_strange(each.role, each.stands) for each in landed):
+        return Sign.TUNING_FOREIGN  # though a late write of ours has replaced theirs for now
     if not differing(held, point.old) and not io.unconfirmed(held):
         return Sign.TUNING_OLD
-    known = (point.old, point.new, point.kept_as)
-    strange = {
-        role: value for role, value in held.items() if not any(same(value, each.get(role)) for each in known)
-    }
+    strange = [role for role, value in held.items() if is_strange(role, value)]
     if strange and not (is_torn and all(_may_be_by_write(point, held, role) for role in strange)):
         return Sign.TUNING_FOREIGN
     if not all(_may_be_limited(held[role], point.old[role], point.new[role]) for role in strange):
@@ -100,7 +104,7 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
         )
     if is_new:  # the old set it has kept before, so that would be someone's change
         sight.note(kept_as={role: held[role] for role in altered or held})
-    for role in altered:
+    for role in sorted(altered, key=lambda each: io.stale([each])):  # not one that may yet show
         found = "other values" if isinstance(held[role], tuple) else f"{held[role]:g}, not {wanted[role]:g}"
         raise AbortError("write_not_held", f"The PLC did not keep {io.name(role)}: it holds {found}.")
     return [role for role in wanted if role not in held]

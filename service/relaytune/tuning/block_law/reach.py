@@ -23,10 +23,8 @@ class _Claimed:
         pid = self.pid
         # All of a change may have come within one period of the block.
         self.slope = self.slope * pid.tf / (pid.tf + duration) + change / (pid.tf + min(duration, period))
-        self.largest_slope, self.area = (
-            max(self.largest_slope, abs(self.slope)),
-            self.area + abs(error) * duration,
-        )
+        self.largest_slope = max(self.largest_slope, abs(self.slope))
+        self.area += max(abs(error), abs(error - change)) * duration  # a cache may hide when it changed
         return abs(pid.kp) * (
             spread + (self.area / pid.ti if pid.ti else 0.0) + 2 * abs(pid.td) * self.largest_slope
         )
@@ -48,6 +46,8 @@ class Reach:
 
     def excess(self, time: float, error: float, output: float) -> float:
         """How far the output has moved from where it stood, if that is out of reach. Else zero."""
+        if error == self._error:
+            return 0.0  # the output may come from a later poll than the PV
         self._low, self._high = min(self._low, error), max(self._high, error)
         step = error, error - self._error, max(time - self._time, 1e-6), self._period, self._high - self._low
         self.rest(time, error, self._stood)
