@@ -73,6 +73,7 @@ class Taking:
     async def note_latest_output(self) -> float:
         """Returns how far that is from what the manual output may hold."""
         sight = self._sight
+        await self._way_back.follow_operator()
         values = await sight.look_in(sight.point.mode)
         self._check_guard(values)
         latest, held = self._way_back.output_to_hold(values), number(values, "manual_output")

@@ -3,6 +3,7 @@
 from relaytune.plc.values import Values, number, same
 from relaytune.runs.readback.written_level import rounding_steps
 from relaytune.runs.readings.loop_activity import LoopActivity
+from relaytune.runs.readings.operator_priority import operator_setpoint
 from relaytune.runs.readings.setpoint_watch import SetpointWatch
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
@@ -54,6 +55,17 @@ class WayBack:
         sight.note(output_lags=point.output_lags or point.output_tracks is None)
         self._note_way_back(values, stood)
         return Sign.MUST_TAKE
+
+    async def follow_operator(self) -> None:
+        """A setpoint that has been set since would be lost in manual, where it follows the PV."""
+        sight, point = self._sight, self._sight.point
+        if not (point.setpoint_node and (values := await self._io.glance(["setpoint"]))):
+            return
+        if not (same(held := number(values, "setpoint"), point.setpoint) or point.is_own_setpoint(held)):
+            sight.note(setpoint=held)
+            sight.setpoint_watch = SetpointWatch(self._io, held, clock())
+            if self.seen:
+                raise operator_setpoint(held)
 
     def output_to_hold(self, values: Values) -> float:
         """Wherever a swing has got to is no place for the old tuning to start from."""
