@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from datetime import timedelta
 
 from relaytune.config.loops import Loop
+from relaytune.plc.blocks.block import Mode
 from relaytune.plc.blocks.first_write import ON_PROBATION, refuted
 from relaytune.plc.blocks.proposal import warm_up
 from relaytune.plc.opcua.connection import LinkLostError
@@ -23,7 +24,7 @@ from relaytune.runs.live_test.stage import TestStage
 from relaytune.runs.preflight import check_block, check_operating_point, inspect
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings.loop_activity import LoopActivity, observe_loop
-from relaytune.runs.readings.operator_priority import operator_setpoint
+from relaytune.runs.readings.operator_priority import operator_mode, operator_setpoint
 from relaytune.runs.run_log import RunLog
 from relaytune.runs.states import AbortError, RefusalError, StaleError, StopRequest
 from relaytune.runs.wording import (
@@ -153,7 +154,7 @@ class Run:
             self.run_log.update(expires=now() + timedelta(seconds=settings.proposal_expiry))
             return State.PROPOSED, proposed(self.run_log.entry)
         if not is_held:
-            return await self._write_proposal()
+            return await self._write_proposal(left_in=self._io.mode(seen.values))
         return State.DONE, await try_out(self._hold, self._context, self.stop, seen, proving)
 
     async def _accept(self) -> tuple[State, str]:
@@ -161,13 +162,16 @@ class Run:
         self.run_log.record = await self._record_of(self.run_log.entry)
         return await self._write_proposal()
 
-    async def _write_proposal(self) -> tuple[State, str]:
+    async def _write_proposal(self, left_in: Mode | None = None) -> tuple[State, str]:
+        """`left_in` is the mode in which this very run has handed the loop back."""
         entry = self.run_log.entry
         check_in_time(entry)  # first, as the look at the loop may be long
         check_server(entry, self._io.access)
         found = await inspect(self._io)
         check_operating_point(self._io, found)
         seen, proving = await self._observe(found)
+        if left_in not in (None, mode := self._io.mode(seen.values)):
+            raise operator_mode(mode)
         check_fresh(self._io.loop, entry, seen.values, seen.follows_master)
         assert entry.result
         if entry.result.controller and (reason := refuted(proving.proof, entry.result.controller)):

@@ -65,6 +65,7 @@ class WayBack:
             sight.note(setpoint=held)
             sight.setpoint_watch = SetpointWatch(self._io, held, clock())
             if self.seen:
+                sight.note(setpoint_found=held)
                 raise operator_setpoint(held)
 
     def output_to_hold(self, values: Values) -> float:
