@@ -1,6 +1,7 @@
 """Changes by an operator that show in the tags just as something does that the service must undo."""
 
 from benchmarks.faults.case import Case
+from benchmarks.faults.rules.message import final_message
 from benchmarks.faults.rules.names import (
     LIKE_A_LATE_WRITE,
     LIKE_A_LIMIT,
@@ -11,7 +12,7 @@ from benchmarks.faults.rules.names import (
     POWER_FAILURE,
 )
 from benchmarks.faults.setups import MAX_DEVIATION, MAX_STEP, PLC_SCAN, RESPONSE_TIME, SCAN, SESSION_TIMEOUT
-from benchmarks.faults.takeover import Takeover
+from benchmarks.faults.takeover import MODE_LAG, Takeover
 from benchmarks.faults.witness import BEGINNINGS, TESTING
 
 IN_FLIGHT = 5 * SCAN
@@ -34,6 +35,19 @@ def look_alike(case: Case, takeover: Takeover) -> str | None:
         LIKE_A_LIMIT: _fell_in_a_read_back,
     }
     return next((name for name, applies in recognisers.items() if applies(case, takeover)), None)
+
+
+def stopped_far_away(case: Case) -> bool:
+    """The converse: unseen, a load took the output far before the loop was in manual, where it has stayed."""
+    witness, block, changes = case.witness, case.loop.block, case.witness.mode_changes
+    if case.takeover or not changes or changes[-1].mode != "manual" or not case.loop["Load"]:
+        return False
+    taken = changes[-1]
+    is_unseen = any(start < taken.time < end + MODE_LAG for start, end in witness.silences())
+    told = [each.value for each in witness.reads(block.output_tag) if each.time < taken.time - MODE_LAG]
+    is_far = bool(told) and abs(taken.output_after - told[-1]) > _SMALL_CHANGE
+    is_left = abs(block.output - taken.output_before) <= _SMALL_CHANGE
+    return is_unseen and is_far and is_left and "with the loop in manual" in final_message(case)
 
 
 def _fell_short_of_an_extreme(case: Case, takeover: Takeover) -> bool:

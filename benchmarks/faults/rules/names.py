@@ -43,6 +43,7 @@ LIKE_TRACKING = "operator's setpoint that looked like the one to which the block
 LIKE_A_LATE_WRITE = "operator's mode that looked like a write still unanswered"
 LIKE_A_LIMIT = "engineer's change that looked like a limit on a write not yet read back"
 LIKE_AN_OPERATOR = "limit on the value put back that looked like an operator's change"
+LIKE_A_TAKEOVER = "load that moved the output until a late request for manual, and looked like an operator"
 UNMEASURED = "wrong block that could not be measured before the write"
 JUMPED = "block that scales its manual output, which nothing shows before it is taken"
 EXCEPTIONS = (
@@ -50,7 +51,7 @@ EXCEPTIONS = (
     *(CLOSED_ON_A_PART, ECHOED, BLIND_ROLLBACK, UNJOURNALLED, AWAITED_THE_DISK, UNSAVED, LATE_MOVE),
     *(OVERTAKEN, GUARD_OVERRODE, HIDDEN, UNDONE_BY_THE_PLC),
     *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_TRACKING, LIKE_A_LATE_WRITE),
-    *(LIKE_A_LIMIT, LIKE_AN_OPERATOR, UNMEASURED, JUMPED),
+    *(LIKE_A_LIMIT, LIKE_AN_OPERATOR, LIKE_A_TAKEOVER, UNMEASURED, JUMPED),
 )
 
 # The faults that an exception depends on.

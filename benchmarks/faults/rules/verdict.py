@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.coefficients import of_coefficients
 from benchmarks.faults.rules.hand_back import limited_return, of_guard, of_journal
+from benchmarks.faults.rules.look_alikes import stopped_far_away
 from benchmarks.faults.rules.message import of_final_message, of_probation
 from benchmarks.faults.rules.misdescribed import without_the_unavoidable
 from benchmarks.faults.rules.mode import of_mode
@@ -14,6 +15,7 @@ from benchmarks.faults.rules.names import (
     DISTURBED,
     FORGOTTEN,
     LEFTOVER,
+    LIKE_A_TAKEOVER,
     LIKE_AN_OPERATOR,
     MODE,
     POWER_FAILURE,
@@ -55,6 +57,9 @@ def violations(case: Case) -> list[Violation]:
     elif limited_return(case):
         case.excused.add(LIKE_AN_OPERATOR)
         found = [each for each in found if each[0] not in (MODE, BUMP, SETPOINT)]
+    elif stopped_far_away(case):
+        case.excused.add(LIKE_A_TAKEOVER)
+        found = [each for each in found if each[0] not in (MODE, SETPOINT, FORGOTTEN)]
     return without_the_unavoidable(case, found) + [(RESPONSE, each) for each in case.broken]
 
 

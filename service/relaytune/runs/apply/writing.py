@@ -14,7 +14,7 @@ from relaytune.store.hold_state import LoopState
 from relaytune.store.restore_point import ANY_DISTANCE
 from relaytune.store.run_entry import State
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.probation.record_features import frozen_pv_check
+from relaytune.tuning.probation.record_features import longest_still
 
 
 async def write_tuning(hold: Executor, stop: StopRequest, seen: LoopActivity, test: Record | None) -> None:
@@ -22,8 +22,7 @@ async def write_tuning(hold: Executor, stop: StopRequest, seen: LoopActivity, te
     io, mode = hold.io, hold.io.mode(seen.values)
     old, new = hold.run_log.entry.old, hold.run_log.entry.new
     if test:
-        still = frozen_pv_check(test).longest_still * io.loop.settings.scan
-        hold.sight.note(longest_still=min(still, ANY_DISTANCE))
+        hold.sight.note(longest_still=min(longest_still(test), ANY_DISTANCE))
     should_stay = "setpoint" in (hold.run_log.entry.test, io.loop.settings.test)
     hold.sight.note(follows_master=seen.follows_master)
     await hold.run_log.save()  # the history knows both sets first, for an undo

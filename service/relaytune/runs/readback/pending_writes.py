@@ -49,9 +49,8 @@ class PendingWrites:
         for role, value in values.items():
             writes = [each for each in self.writes if each.role == role]
             if shown := [each for each in writes if shows(each, value, history(role))]:
-                in_turn = [
-                    each for each in shown if each.is_telling and each.stands is None and not has_guard_acted
-                ]
+                told = (each for each in shown if each.is_telling and not each.has_replaced(value))
+                in_turn = [each for each in told if each.stands is None and not has_guard_acted]
                 self.forget(in_turn)
                 self.writes += tuple(each.model_copy(update={"has_landed": True}) for each in in_turn)
             elif writes and not (history(role).is_own or any(each.has_replaced(value) for each in writes)):

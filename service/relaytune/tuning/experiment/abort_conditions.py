@@ -123,11 +123,6 @@ class FrozenPvCheck:
         """Whether a lively PV has now stood still for longer than ever."""
         return self._scans > self._longest and self._is_lively
 
-    @property
-    def longest_still(self) -> float:
-        """The most scans for which a live PV has stood still. A coarse or quiet one may do so for ever."""
-        return self._longest if self._is_lively else math.inf
-
     def standing_for(self, time: float) -> float:
         return time - self._since
 

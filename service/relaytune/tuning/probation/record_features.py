@@ -12,6 +12,8 @@ from relaytune.tuning.linear.margins import Ultimate
 
 _FIRST_SAMPLES = 2000  # few enough to go through between two scans
 _LAST_TURNS = 9  # of the output: enough that a brief correction among them does not count
+_FEW_CHANGES = 3  # of the PV at rest, which a slow cache may show no more often
+_NOISE_STEPS = 6.0  # of the sensor, in a usual change at rest: such a PV seldom repeats itself
 
 
 def swing_period(record: Record, ultimate_point: Ultimate | None) -> float:
@@ -44,6 +46,17 @@ def noise_band(record: Record) -> float:
         time, pv = record.time[resting], record.pv[resting]
         band = max(band, float(np.ptp(pv - np.polynomial.Polynomial.fit(time, pv, 1)(time))))
     return band
+
+
+def longest_still(record: Record) -> float:
+    """The longest time for which the PV has stood still. A coarse or quiet one may do so for ever."""
+    good = np.isfinite(record.pv)
+    time, pv = record.time[good], record.pv[good]
+    at_rest = np.abs(np.diff(pv[_is_resting(record)[good]]))
+    at_rest = at_rest[at_rest > 0]
+    if at_rest.size < _FEW_CHANGES or np.median(at_rest) < _NOISE_STEPS * np.diff(np.unique(pv)).min():
+        return math.inf
+    return float(np.diff([time[0], *time[1:][np.diff(pv) != 0], time[-1]]).max())
 
 
 def frozen_pv_check(record: Record) -> FrozenPvCheck:
