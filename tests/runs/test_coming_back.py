@@ -109,6 +109,19 @@ def test_a_run_that_hangs_gives_no_heartbeat(make_rig):
     assert rig.loop.mode == "auto"
 
 
+@pytest.mark.parametrize("output", [50.7, 58.3], ids=["PV within its limit", "PV past it"])
+def test_a_guard_that_cannot_be_disarmed_leaves_an_operators_output_alone(make_rig, output):
+    rig = make_rig({"TIC101": GUARD})
+    rig.reach(State.RELAY)
+    rig.loop.spoil_writes("Guard.Enable", "refused")
+    rig.loop["ManualOut"] = output
+    rig.wait(10)
+    assert (rig.state, rig.loop["Guard.Tripped"]) == (State.NEEDS_ATTENTION, 0)
+    rig.loop.heal()
+    assert (rig.finish().code, rig.loop.mode) == ("operator_output", "manual")
+    assert rig.loop["OUT"] == pytest.approx(output)
+
+
 def test_a_journal_is_not_carried_out_on_a_twin_but_on_a_server_that_has_moved(rig):
     rig.reach(State.RELAY)
     rig.kill()

@@ -90,5 +90,5 @@ def _overridden_by_guard(case: Case, takeover: Takeover) -> bool:
     trip = next((time for time in witness.trips if time >= takeover.time), None)
     if trip is None or takeover.mode != "manual":
         return False
-    cut_off = next((start for start, end in witness.silences() if start < trip <= end), trip)
+    cut_off = next((start for start, end in witness.silences() if start < trip <= end + IN_FLIGHT), trip)
     return not any(map(takeover.is_shown_by, witness.heard(takeover.time, cut_off - IN_FLIGHT)))

@@ -108,6 +108,12 @@ class Model:
         if world.faults and world.is_alive and not world.state.is_settled:
             yield from self._faults(world._replace(faults=world.faults - 1))
 
+    def may_override_operator(self, world):
+        is_theirs = (
+            world.is_seen and world.plc.output == "theirs" and world.state.loop is not LoopState.YIELDED
+        )
+        return is_theirs and world.plc.armed and world.is_alive and not heart_beats(world.state)
+
     def _faults(self, world):
         is_frozen = world.trouble == "frozen"  # only a process that saw it freeze can know
         if not is_frozen:

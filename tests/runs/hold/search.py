@@ -38,7 +38,7 @@ def search(setup, faults, table=TRANSITIONS):
         raise broken("A run that nothing disturbs tests the loop and tunes it.", undisturbed[-1])
     while waiting:
         world = waiting.popleft()
-        if promise := _broken_now(setup, world):
+        if promise := _broken_now(model, world):
             raise broken(promise, world)
         if _end_of(model, world, ends) is None:
             raise broken("Once the faults cease, the run ends.", world)
@@ -70,8 +70,8 @@ def _end_of(model, world, ends):
     return end
 
 
-def _broken_now(setup, world):
-    plc = world.plc
+def _broken_now(model, world):
+    plc, setup = world.plc, model.setup
     if world.is_manual_by_us and (world.state.is_settled or (world.safe and world.safe.is_settled)):
         return "A loop that is in manual by our doing is in the journal."
     if world.is_manual_by_us and plc.output == "junk":
@@ -80,6 +80,8 @@ def _broken_now(setup, world):
         return "A loop whose output jumps is given back at once."
     if world.has_asked_blind and any(tag == "mode" for tag, _ in world.writes):
         return "A request that was sent blind is not sent again."
+    if model.may_override_operator(world):
+        return "A guard is kept from acting on an operator's output that was seen."
     is_mixed = plc.gain != plc.reset or "limited" in plc.tuning
     if is_mixed and plc.mode == "auto" and not (world.is_mixing_excused or setup.script is SETPOINT_TEST):
         return "No block controls on a mixed set, but for the stated exceptions."

@@ -42,10 +42,17 @@ def test_without_any_one_transition_a_promise_is_broken(row):
     [
         ("heart_beats", lambda state: True),
         ("heart_beats", lambda state: state.progress is machine.Progress.MOVING),
+        ("heart_beats", lambda state: machine.heart_beats(state) and state.loop is not LoopState.YIELDING),
         ("DURABLE", machine.DURABLE - {LoopState.ASKED_MANUAL, LoopState.HELD}),
         ("DURABLE", machine.DURABLE - {TuningState.READY}),
     ],
-    ids=["beats for ever", "stops on a mixed set", "the loop is not flushed", "the old set is not flushed"],
+    ids=[
+        "beats for ever",
+        "stops on a mixed set",
+        "stops over an operator",
+        "the loop is not flushed",
+        "the old set is not flushed",
+    ],
 )
 def test_so_it_is_with_another_heartbeat_or_without_the_disk(monkeypatch, name, wrong):
     monkeypatch.setattr(model, name, wrong)

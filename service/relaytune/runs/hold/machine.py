@@ -202,14 +202,11 @@ def question(state: HoldState) -> Question | None:
     return next((asked for when, asked in QUESTIONS if matches(state, when)), None)
 
 
-def may_be_mixed(state: HoldState) -> bool:
-    """Whether the coefficient tags may hold parts of two sets, now or in a moment."""
-    return state.tuning in (T.WRITING, T.PUTTING_BACK, *_UNWANTED)
-
-
-def heart_beats(state: HoldState) -> bool:
-    """A guard block that gets no heartbeat hands the loop back, on whatever coefficients it holds."""
-    return state.loop in _IN_HAND and (state.progress is Progress.MOVING or may_be_mixed(state))
+def heart_beats(state: HoldState, is_at_work: bool = True) -> bool:
+    """Without it a guard block hands the loop back, even on a mixed set or over an operator's output."""
+    may_be_mixed = state.tuning in (T.WRITING, T.PUTTING_BACK, *_UNWANTED)
+    has_progress = is_at_work and state.progress is Progress.MOVING
+    return state.loop is L.YIELDING or (state.loop in _IN_HAND and (has_progress or may_be_mixed))
 
 
 def matches(state: HoldState, when: States) -> bool:

@@ -20,6 +20,7 @@ from relaytune.support.clock import clock
 
 NO_PV_LIMITS = (-1e30, 1e30)
 
+_PV_LIMITS = ("guard_pv_low", "guard_pv_high")
 _SHORTEST_STEP = 0.2  # of a request for a mode: the block's period may be unknown, and it must see each step
 _LARGEST_COUNT = 32767
 
@@ -48,13 +49,11 @@ class Writer:
         self._send = Sender(sight.io, journal)
 
     async def arm_guard(self) -> None:
-        io, (low, high) = self._io, self.pv_limits
+        io, limits = self._io, dict(zip(_PV_LIMITS, self.pv_limits, strict=True))
         if not (guard := io.loop.settings.guard):
             return
         self.pv_limits = NO_PV_LIMITS  # a rollback may take the loop with its PV anywhere
-        await self._send.write_ahead(
-            {"guard_timeout": guard.timeout, "guard_pv_low": low, "guard_pv_high": high}
-        )
+        await self._send.write_ahead({"guard_timeout": guard.timeout} | limits)
         if io.history("guard_enable").own_values:  # it arms on a rising edge, so it must have seen the fall
             await io.watch_for(["guard_enable"], lambda shown: not io.stale(shown))
             await io.let_block_run()
@@ -128,7 +127,10 @@ class Writer:
                 raise
 
     async def release(self) -> None:
-        await self._send.write(dict.fromkeys(filter(self._io.has, GUARD_SWITCHES), False))
+        """A guard that cannot be disarmed gets no limit to trip at, as an operator may have the loop."""
+        if refusals := await self._send.offer(dict.fromkeys(filter(self._io.has, GUARD_SWITCHES), False)):
+            await self._send.offer(dict(zip(_PV_LIMITS, NO_PV_LIMITS, strict=True)))
+            self._send.raise_for(refusals)
 
     async def end_pulses(self) -> None:
         """A request bit that was left set would pin the block in that mode."""

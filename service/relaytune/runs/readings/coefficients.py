@@ -7,6 +7,7 @@ from typing import cast
 from relaytune.plc.roles import LIVE_SIGNALS
 from relaytune.plc.values import TagValue, Values, differing, number, same
 from relaytune.runs.readback.loop_io import LoopIo
+from relaytune.runs.readback.signs_of_life import SignsOfLife
 from relaytune.runs.readings.operator_priority import operator_mode, operator_tuning
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
@@ -72,21 +73,20 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
     Raises AbortError if the PLC holds others, or if no poll seems to have come.
     """
     io, start, is_new = sight.io, clock(), wanted == sight.point.new
-    first: dict[str, TagValue] = {}
-    changed: set[str] = set()
+    signs = SignsOfLife()
 
-    def has_stopped(values: Values) -> bool:
-        """Any change is the sign of a poll, and a lively PV brings one with each."""
-        return "pv" in values and sight.point.longest_still <= io.allowance.poll_time and not changed
+    def has_stopped() -> bool:
+        """A lively PV would have changed with a poll."""
+        return sight.point.longest_still <= io.allowance.poll_time and signs.absent_for > 0
 
     def is_known(values: Values) -> bool:
         stop()
-        changed.update(role for role, value in values.items() if first.setdefault(role, value) != value)
+        signs.see(values)
         sight.see(clock(), {role: value for role, value in values.items() if role != "output"})
         check_guarded_output(sight, values)
         held = {role: values[role] for role in wanted if role in values}
         # A PLC may even alter a value that it held before.
-        has_polled = clock() - start > io.allowance.poll_time and not has_stopped(values)
+        has_polled = clock() - start > io.allowance.poll_time and not has_stopped()
         is_kept = has_polled and not io.unconfirmed(held)
         return is_kept or any(not io.stale([role]) for role in differing(wanted, held))
 
@@ -96,7 +96,7 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
     held = {role: values[role] for role in wanted if role in values}
     altered = differing(wanted, held)
     # In manual a dead sensor looks just the same, and must not keep the loop from going back.
-    if not altered and has_stopped(values) and (is_new or io.is_automatic(values)):
+    if not altered and has_stopped() and (is_new or io.is_automatic(values)):
         raise AbortError(
             "frozen_pv",
             f"{io.name('pv')} stands still, so a stopped cache may only echo the coefficients. "

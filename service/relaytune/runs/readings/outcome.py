@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from relaytune.plc.opcua.connection import LinkLostError
 from relaytune.plc.values import Values, differing, number, same
+from relaytune.runs.readback.signs_of_life import SignsOfLife
 from relaytune.runs.readings.setpoint import setpoint_role
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.states import AbortError
@@ -29,9 +30,11 @@ class Outcome:
 async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: AbortError | None) -> Outcome:
     io, point, watch = sight.io, sight.point, sight.setpoint_watch
     role, found, mode_roles = setpoint_role(io), point.setpoint_found, io.loop.block.mode_roles
+    signs = SignsOfLife()
 
     def is_final(values: Values) -> bool:
         """A setpoint that has followed the PV may show that only a poll later."""
+        signs.see(values)
         if io.stale(each for each in mode_roles if each in values) or io.may_show_lost_write():
             return False
         if watch and role in values and same(values[role], watch.stood):
@@ -42,12 +45,15 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
     with contextlib.suppress(LinkLostError):
         roles = [
             role,
+            "pv",
             "manual_output",
             *mode_roles,
             *point.old,
             *filter(io.has, io.loop.block.profile.setpoint.remote),
         ]
         values = await io.watch_for(list(dict.fromkeys(roles)), is_final)
+    if sight.unkept_requests and signs.absent_for > io.allowance.poll_time:
+        values = {role: values[role] for role in values if role not in mode_roles}  # the cache has stopped
     has_lost_master = point.follows_master and io.loop.block.shows_local_setpoint(values)
     if output_was_back and point.mode == "manual" and "manual_output" in values:
         output_was_back = io.same_output(number(values, "manual_output"), point.output) or bool(

@@ -93,9 +93,12 @@ class WayBack:
 
     def _note_way_back(self, values: Values, stood: float | None) -> None:
         sight, io, mode = self._sight, self._io, self._io.mode(values)
-        output = number(values, "manual_output") if mode == "manual" else self.output_to_hold(values)
+        held = number(values, "manual_output")  # which a late request for manual would bring in
+        output = held if mode == "manual" else self.output_to_hold(values)
         may_write = stood is not None and io.loop.settings.setpoint_tracks and mode != "manual"
-        sight.note(mode=mode, last_mode=mode, output=output, outputs=(output,), slack=0.0, trip_seen=False)
+        sight.note(
+            mode=mode, last_mode=mode, output=output, outputs=(output, held), slack=0.0, trip_seen=False
+        )
         sight.note(setpoint=stood, setpoint_node=io.loop.tag_map.tags["setpoint"].node if may_write else None)
         sight.follow_from(output)
         sight.ours_at = clock()
