@@ -1,11 +1,14 @@
 """The history's file may be moved away, or restored from a backup, while runs are in memory."""
 
+import asyncio
 import shutil
+from unittest import mock
 
 import numpy as np
 import pytest
 
-from relaytune.store.history import History
+from relaytune.store.async_history import AsyncHistory
+from relaytune.store.history import History, StorageError
 from relaytune.store.monitoring.monitor_store import MonitorStore
 from relaytune.store.run_entry import RunEntry, State
 from relaytune.tuning.datatypes.record import Record
@@ -63,3 +66,15 @@ def test_only_the_history_waits_until_a_commit_would_survive_a_power_failure(his
 
     full, extra = 2, 3
     assert (settings(history), settings(MonitorStore(tmp_path))) == (["delete", extra], ["delete", full])
+
+
+async def test_a_run_that_waited_for_the_disk_does_not_replace_its_later_state(history):
+    patient, proposed = AsyncHistory(history, 10), entry().model_copy(update={"state": State.PROPOSED})
+    with mock.patch.object(history, "save", side_effect=StorageError("full")):
+        await patient.save_ended(proposed, samples(1))
+
+    discarded = proposed.model_copy(update={"state": State.ABORTED})
+    await asyncio.gather(patient.make_sound(), patient.save_ended(discarded, None))
+
+    [run] = history.runs()
+    assert (run.state, history.record_of(run).pv[0]) == (State.ABORTED, 1)

@@ -41,13 +41,18 @@ class AsyncHistory:
         if self._sound:
             return
         await self.call(self.history.check)
-        for entry, record in list(self._unsaved.values()):
-            await self.save(entry, record)
+        while self._unsaved:
+            await self.save(*next(iter(self._unsaved.values())))
         self.problem, self._sound = None, True
 
     async def save(self, entry: RunEntry, record: Record | None = None) -> RunEntry:
+        """It takes the place of an earlier state of that run at once, which must not be saved after it."""
+        run = entry.loop, entry.started
+        if waiting := self._unsaved.get(run):
+            self._unsaved[run] = waiting = entry, (record := record or waiting[1])
         saved = await self.call(self.history.save, entry, record)
-        self._unsaved.pop((entry.loop, entry.started), None)
+        if waiting and self._unsaved.get(run) is waiting:
+            del self._unsaved[run]
         return saved
 
     async def save_ended(self, entry: RunEntry, record: Record | None) -> RunEntry:
@@ -56,5 +61,5 @@ class AsyncHistory:
             entry = await self.save(entry, record)
             await self.call(self.history.prune, entry.loop, self.keep_runs)
         except StorageError:
-            self._unsaved[entry.loop, entry.started] = entry, record
+            self._unsaved.setdefault((entry.loop, entry.started), (entry, record))
         return entry

@@ -13,9 +13,10 @@ _BEATS_PER_TIMEOUT = 5
 
 
 async def keep_beating(sight: Sight, timeout: float) -> None:
-    io, count = sight.io, 0
+    io, count, looked_at = sight.io, 0, clock()
     while True:
-        is_at_work = clock() - io.read_at <= io.longest_gap  # a run that hangs reads nothing
+        # A run that hangs reads nothing. One that was paused along with this task has had no chance yet.
+        is_at_work, looked_at = looked_at - io.read_at <= io.longest_gap, clock()
         if heart_beats(sight.point.state, is_at_work):
             count = next_count(count)
             with contextlib.suppress(LinkLostError):

@@ -56,9 +56,9 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
         values = {role: values[role] for role in values if role not in mode_roles}  # the cache has stopped
     has_lost_master = point.follows_master and io.loop.block.shows_local_setpoint(values)
     if output_was_back and point.mode == "manual" and "manual_output" in values:
-        output_was_back = io.same_output(number(values, "manual_output"), point.output) or bool(
-            io.stale(["manual_output"])
-        )
+        is_stale = io.stale(["manual_output"])
+        latest = sight.manual_output.asked if is_stale else number(values, "manual_output")
+        output_was_back = io.same_output(latest, point.output)
     left = None
     if watch and found is not None and not same(values.get(role), found):
         # A setpoint that has tracked cannot always be told from an operator's, least of all after an outage.
