@@ -101,6 +101,9 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     # A cache does not say that it has shown the last of a manual output which follows the controller.
     lag = case.setup.cache.oldest * follows
     known_at = stopped + IN_FLIGHT + (lag and lag + _CACHE_RULED_OUT)
+    if follows:  # nor does a service that went away before then know how long it has been away
+        returns = (end for start, end in witness.silences() if start < known_at and end <= takeover.time)
+        known_at = max([known_at, *(end + _CACHE_RULED_OUT for end in returns)])
     # The last request before an outage got no answer.
     of_output = [each for each in heard[:-1] if each.tag in (block.output_tag, block.manual_output_tag)]
     sent = [each for each in of_output if each.is_write and each.time > stopped]
