@@ -115,11 +115,15 @@ async def _seen_outside_manual(sight: Sight) -> Values | None:
     io = sight.io
     if io.takes_tuning_in_auto:
         return None
-    values = await io.glance(io.loop.block.mode_roles)
-    is_held = sight.point.state.loop in (LoopState.HELD, LoopState.OUTPUT_BACK)
-    if io.mode(values) == "manual" or (is_held and (not io.shows_mode(values) or io.stale(values))):
-        return None
-    return values
+    values, state = await io.glance([*io.loop.block.mode_roles, "output"]), sight.point.state.loop
+    if io.shows_mode(values):
+        is_held = state in (LoopState.HELD, LoopState.OUTPUT_BACK) and bool(
+            io.stale(io.loop.block.mode_roles)
+        )
+    else:  # a rollback's request for manual may not have worked, and the output then moves on
+        is_still = "output" not in values or sight.is_back(values, "output")
+        is_held = state is LoopState.HELD or (state is LoopState.OUTPUT_BACK and is_still)
+    return None if is_held or io.mode(values) == "manual" else values
 
 
 async def check_new_taken_up(sight: Sight) -> None:

@@ -54,7 +54,9 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
         values = await io.watch_for(list(dict.fromkeys(roles)), is_final)
     if sight.unkept_requests and signs.absent_for > io.allowance.poll_time:
         values = {role: values[role] for role in values if role not in mode_roles}  # the cache has stopped
-    has_lost_master = point.follows_master and io.loop.block.shows_local_setpoint(values)
+    has_lost_master = (
+        point.follows_master and point.mode != "manual" and io.loop.block.shows_local_setpoint(values)
+    )
     if output_was_back and point.mode == "manual" and "manual_output" in values:
         is_stale = io.stale(["manual_output"])
         latest = sight.manual_output.asked if is_stale else number(values, "manual_output")

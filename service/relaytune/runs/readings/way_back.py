@@ -27,7 +27,9 @@ class WayBack:
         sight, mode = self._sight, self._io.mode(seen.values)
         values = await sight.look_in(mode)
         stood = None if seen.follows_master else number(seen.values, "setpoint")
-        sight.note(output_tracks=seen.tracks, output_lags=seen.tracks_late)
+        sight.note(
+            output_tracks=seen.tracks, output_lags=seen.tracks_late, follows_master=seen.follows_master
+        )
         sight.note(setpoint_found=stood, setpoints=(), setpoint_slack=0.0)
         self.seen = seen
         self._note_way_back(values, stood)
