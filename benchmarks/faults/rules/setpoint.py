@@ -52,6 +52,8 @@ def _room(case: Case) -> tuple[float, float]:
     witness, takeover, (low, high) = case.witness, case.takeover, case.setup.pv_bounds
     if not takeover or any(each.acts_on_loop for each in witness.requests[: takeover.request]):
         return low, high
+    if not any(map(takeover.is_shown_by, witness.requests[takeover.request :])):
+        return low, high  # it crossed the first write
     stood = takeover.tags.get(witness.setpoint_tag, witness.found_setpoint)
     return (low, high) if case.setup.cramped else (stood - MAX_DEVIATION, stood + MAX_DEVIATION)
 

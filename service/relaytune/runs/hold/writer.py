@@ -229,7 +229,7 @@ class Writer:
             await (self._send.write_ahead if prepares else self._send.write)(step)
         if showed_already:  # a cache may have yet to show an earlier request, which this one follows
             await asyncio.sleep(io.allowance.poll_time)
-        shown = await io.watch_for(block.mode_roles, is_reached)
+        shown = await io.watch_for([*block.mode_roles, "pv"], is_reached)  # the PV shows a cache's polls
         if ending and not io.shows_mode(shown):
             await asyncio.sleep(io.allowance.poll_time)  # or a gateway may let the pulse's end overtake it
         if has_arrived := is_reached(shown):

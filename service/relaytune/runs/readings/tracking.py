@@ -1,9 +1,12 @@
 """Notes where a setpoint that follows the PV is left, as its loop leaves manual."""
 
+import math
+
 from relaytune.plc.values import Values, number
 from relaytune.runs.readings.setpoint_watch import Band
 from relaytune.runs.readings.sight import Sight
 from relaytune.store.hold_state import Progress
+from relaytune.store.restore_point import ANY_DISTANCE
 from relaytune.support.clock import clock
 
 
@@ -32,7 +35,10 @@ def note_left_manual(sight: Sight, so_far: Band | None, by_guard: bool) -> None:
     is_late = sight.was_out_of_sight and watch and watch.followed_after(io.outage_ended_at)
     if sight.ours_at <= sight.mode_asked_at and not is_late:
         return
-    if by_guard:
+    pv_changed_at = max(io.history("pv").changes, default=-math.inf)
+    if watch and sight.unkept_requests and clock() - pv_changed_at > io.allowance.poll_time:
+        _note(sight, (watch.stood, ANY_DISTANCE))  # a cache that has stopped may hide the manual, and the PV
+    elif by_guard:
         note_leaving_manual(sight)
     else:
         _note(sight, so_far)
