@@ -79,6 +79,7 @@ class Witness(Observer):
         self.vendor = vendor
         self.forgotten: list[float] = []  # the scans out of its mode, with no journal and the HMI at rest
         self.trips: list[float] = []  # when the guard block handed the loop back
+        self.kills: list[float] = []  # of the service
         self._tripped = loop.values.get("Guard.Tripped", 0)
         self._has_journal = has_journal
         self._telling = {
@@ -139,7 +140,12 @@ class Witness(Observer):
     def silences(self) -> list[tuple[float, float]]:
         """From when to when the service was dead, paused or cut off."""
         times = [*(each.time for each in self.requests), self.loop.time]
-        return [(start, end) for start, end in itertools.pairwise(times) if end - start > _SILENCE]
+        return [(start, end) for start, end in itertools.pairwise(times) if self._is_silence(start, end)]
+
+    def _is_silence(self, start: float, end: float) -> bool:
+        """A restart can be quicker than a silence. What was sent just before the kill still arrives."""
+        has_died = end - start > SCAN and any(start - SCAN <= time < end for time in self.kills)
+        return has_died or end - start > _SILENCE
 
     def is_held(self, scan: Scan) -> bool:
         """Out of the mode in which it was found, or in manual at another output."""

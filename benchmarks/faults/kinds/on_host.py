@@ -49,10 +49,16 @@ async def terminated(*cases: Case) -> None:
         await service.start()
 
 
+async def _kill(cases: Sequence[Case]) -> None:
+    for case in cases:
+        case.witness.kills.append(case.loop.time)
+    await cases[0].site.service.stop()
+
+
 async def killed(*cases: Case) -> None:
     service = cases[0].site.service
     async with outage(*cases):
-        await service.stop()
+        await _kill(cases)
         await asyncio.sleep(downtime := cases[0].rng.choice((0, GUARD_TIMEOUT + 0.2)))
         if downtime:
             _require_guard(cases)
@@ -62,7 +68,7 @@ async def killed(*cases: Case) -> None:
 async def killed_and_operator(*cases: Case) -> None:
     service = cases[0].site.service
     async with outage(*cases):
-        await service.stop()
+        await _kill(cases)
         await asyncio.gather(*(operator_steps_in(case) for case in cases if not struck_in(case, ("idle",))))
         await service.start()
 
@@ -70,7 +76,7 @@ async def killed_and_operator(*cases: Case) -> None:
 async def killed_with_start_high(*cases: Case) -> None:
     service, target = cases[0].site.service, cases[0]
     async with outage(*cases):
-        await service.stop()
+        await _kill(cases)
         target.loop["Tune.Start"] = True
         await service.start()
     assert target.strike
@@ -83,7 +89,7 @@ async def killed_with_start_high(*cases: Case) -> None:
 async def power_fails(*cases: Case) -> None:
     service = cases[0].site.service
     async with outage(*cases):
-        await service.stop()
+        await _kill(cases)
         service.disk.lose_power(cases[0].rng)
         await asyncio.sleep(cases[0].rng.choice((0, GUARD_TIMEOUT + 0.2)))
         await service.start()

@@ -9,7 +9,6 @@ from benchmarks.faults.rules.names import (
     LIKE_AN_OUTPUT_LIMIT,
     LIKE_THE_TAKE,
     LIKE_TRACKING,
-    POWER_FAILURE,
 )
 from benchmarks.faults.setups import MAX_DEVIATION, MAX_STEP, PLC_SCAN, RESPONSE_TIME, SCAN, SESSION_TIMEOUT
 from benchmarks.faults.takeover import MODE_LAG, Takeover
@@ -116,7 +115,6 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     asks = [each.time for each in heard if each.is_write and each.tag in requests]
     # It cannot know whether its request had left it, until a cache has had its time to show that.
     is_away = any(start <= takeover.time < end + _CACHE_RULED_OUT for start, end in witness.silences())
-    is_away |= _was_dead(case, takeover)
     was_in_hand = takeover.journalled not in ("free", "yielded")
     if not ((is_away and was_in_hand) or any(time > closed for time in asks)):
         return False
@@ -130,12 +128,6 @@ def _fell_in_a_take(case: Case, takeover: Takeover) -> bool:
     room = _LARGE_CHANGE if is_unanswered or (follows and not is_away) else _SMALL_CHANGE
     room += (max(swing) - min(swing)) / 2
     return min(swing) - room <= takeover.tags[block.manual_output_tag] <= max(swing) + room
-
-
-def _was_dead(case: Case, takeover: Takeover) -> bool:
-    """A restart can be too quick to show as a silence."""
-    kills = (each for each in case.strikes if each.fault.startswith(("SIGKILL", POWER_FAILURE)))
-    return any(each.time <= takeover.time and each.request == takeover.request for each in kills)
 
 
 def _output_follows(case: Case, takeover: Takeover) -> bool:

@@ -107,6 +107,7 @@ def load_error(site, coefficients):
     return np.sum(np.abs(errors)) * loop.scan
 
 
+@pytest.mark.long
 async def test_every_block_gives_the_same_closed_loop_and_gets_its_mode_back(tmp_path):
     async with served_plant(tmp_path) as loops:
         await press(loops, "Start", PROPOSED)

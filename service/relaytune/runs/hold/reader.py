@@ -58,11 +58,8 @@ class Reader:
 
     async def _was_taken(self) -> Sign:
         self.taking.allow_for_late_landing()
-        before = self._sight.point
         if (holder := await self._holder.who_holds()) is Sign.LOOP_OURS:
             await self.taking.note_late_stop()
-        elif self.taking.was_never_asked:  # so the setpoint has not followed the PV
-            self._sight.note(setpoints=before.setpoints, setpoint_slack=before.setpoint_slack)
         return holder
 
     async def _which_set(self) -> Sign | None:

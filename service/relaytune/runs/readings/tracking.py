@@ -1,11 +1,9 @@
 """Notes where a setpoint that follows the PV is left, as its loop leaves manual."""
 
-import math
-
 from relaytune.plc.values import Values, number
 from relaytune.runs.readings.setpoint_watch import Band
 from relaytune.runs.readings.sight import Sight
-from relaytune.store.hold_state import Progress
+from relaytune.store.hold_state import LoopState, Progress
 from relaytune.store.restore_point import ANY_DISTANCE
 from relaytune.support.clock import clock
 
@@ -35,13 +33,13 @@ def note_left_manual(sight: Sight, so_far: Band | None, by_guard: bool) -> None:
     is_late = sight.was_out_of_sight and watch and watch.followed_after(io.outage_ended_at)
     if sight.ours_at <= sight.mode_asked_at and not is_late:
         return
-    pv_changed_at = max(io.history("pv").changes, default=-math.inf)
-    if watch and sight.unkept_requests and clock() - pv_changed_at > io.allowance.poll_time:
+    still_for = clock() - max([io.outage_ended_at, *io.history("pv").changes])
+    if watch and sight.unkept_requests and still_for > io.allowance.poll_time:
         _note(sight, (watch.stood, ANY_DISTANCE))  # a cache that has stopped may hide the manual, and the PV
     elif by_guard:
         note_leaving_manual(sight)
-    else:
-        _note(sight, so_far)
+    elif not (sight.point.state.loop is LoopState.UNSURE and sight.was_out_of_sight):
+        _note(sight, so_far)  # or the request never came, and the PV has only gone to someone's setpoint
 
 
 async def follow_setpoint(sight: Sight, values: Values) -> None:

@@ -53,7 +53,8 @@ class WayBack:
             held = number(values, "setpoint")
             is_due = point.state.setpoint is SetpointState.DUE and point.is_own_setpoint(held)
             stood = stood if is_due or same(held, stood) else held  # an operator may have set another
-            if clock() - max(sight.ours_at, sight.mode_asked_at) > io.allowance.stale_time:
+            has_shown = clock() - max(sight.ours_at, sight.mode_asked_at) > io.allowance.stale_time
+            if has_shown and point.setpoint_slack < ANY_DISTANCE:  # which speaks of a stopped cache
                 sight.note(setpoints=(held,), setpoint_slack=0.0)  # where it has tracked to is known by now
         self.seen = None
         sight.note(output_lags=point.output_lags or point.output_tracks is None)
