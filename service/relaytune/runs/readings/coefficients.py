@@ -107,7 +107,7 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
     for role in sorted(altered, key=lambda each: io.stale([each])):  # not one that may yet show
         found = "other values" if isinstance(held[role], tuple) else f"{held[role]:g}, not {wanted[role]:g}"
         raise AbortError("write_not_held", f"The PLC did not keep {io.name(role)}: it holds {found}.")
-    return [role for role in wanted if role not in held]
+    return [role for role in wanted if role not in held or has_stopped()]
 
 
 async def _seen_outside_manual(sight: Sight) -> Values | None:

@@ -8,7 +8,7 @@ from relaytune.runs.readings.sight import Sight, trip_in
 from relaytune.runs.readings.signs import Sign
 from relaytune.runs.readings.tracking import band_so_far, note_left_manual
 from relaytune.runs.states import AbortError
-from relaytune.store.hold_state import Progress
+from relaytune.store.hold_state import LoopState, Progress
 from relaytune.support.clock import clock
 
 _OPERATORS_OUTPUTS = 2  # the one that a cache still shows, and the one that they entered
@@ -131,7 +131,8 @@ class Holder:
         """If it did during an outage, a loop in manual since then is the operator's."""
         sight, io, point = self._sight, self._io, self._sight.point
         # A guard that tripped before our request for manual had landed has restored nothing.
-        if point.mode == "manual" or sight.is_by_late_write("manual") or not io.has("guard_tripped"):
+        may_be_late = point.state.loop is LoopState.UNSURE or sight.is_by_late_write("manual")
+        if point.mode == "manual" or may_be_late or not io.has("guard_tripped"):
             return False
         values = await io.glance(["guard_tripped"])
         if not trip_in(values) or point.trip_seen or not sight.was_out_of_sight:
