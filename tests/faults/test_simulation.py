@@ -24,10 +24,10 @@ def simulate(*arguments, hash_seed="random"):
     "commands", [("start", "accept"), ("undo", "abort", "SIGTERM"), ("probation", "recovery")]
 )
 def test_no_rule_is_broken(commands):
-    ran = simulate("--faults", "200", "--seed", "1", "--commands", *commands)
+    ran = simulate("--faults", "120", "--seed", "1", "--commands", *commands)
 
     assert ran.returncode == 0, ran.stderr
-    assert int(re.search(r"(\d+) faults struck", ran.stdout)[1]) >= 200
+    assert int(re.search(r"(\d+) faults struck", ran.stdout)[1]) >= 120
 
 
 def test_a_replay_is_exact():

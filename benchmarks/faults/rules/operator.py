@@ -63,15 +63,9 @@ def _unwitting_write(case: Case, takeover: Takeover) -> Request | None:
             lag = MODE_LAG if is_tracked_away else PLC_SCAN  # tracking begins only with the mode
             if later or request.time + case.setup.cache.slowest_write + lag > takeover.time:
                 return request
-        elif later and takeover.is_shown_by(request) and not _is_only_a_preset(case, takeover, request):
+        elif later and takeover.is_shown_by(request):
             return None
     return None
-
-
-def _is_only_a_preset(case: Case, takeover: Takeover, read: Request) -> bool:
-    """A faceplate sets the manual output before the mode follows, which a block that tracks does too."""
-    mode = next(scan.mode for scan in reversed(case.witness.scans) if scan.time <= read.polled_at)
-    return takeover.mode == "manual" and read.tag in takeover.tags and mode != "manual"
 
 
 def _crossed_in_flight(case: Case, takeover: Takeover, write: Request) -> bool:

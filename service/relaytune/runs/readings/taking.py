@@ -98,8 +98,8 @@ class Taking:
             [*preload, *mode_roles], lambda shown: not io.stale(preload & shown.keys()), patience
         )
         # The poll that shows it may show an operator's change too.
-        if io.shows_mode(shown) and not io.stale(mode_roles):
-            self._sight.check_mode(shown, point.mode)
+        if io.shows_mode(shown) and io.mode(shown) != point.mode:
+            await self._sight.look_in(point.mode)
         is_far = "manual_output" in shown and abs(number(shown, "manual_output") - point.output) > allowed
         if self._way_back.seen and is_far:
             raise self._would_bump()
