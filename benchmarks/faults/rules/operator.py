@@ -55,12 +55,14 @@ def _unwitting_write(case: Case, takeover: Takeover) -> Request | None:
     loop = case.loop
     undoing = [tag for tag, value in takeover.tags.items() if loop[tag] != value]
     is_tracked_away = case.setup.setpoint_tracks and case.witness.setpoint_tag in undoing
-    if is_tracked_away or takeover.mode not in (None, loop.mode):
+    # A request for a mode may wipe out a setpoint or an output that follows, in the scans that it takes.
+    is_followed_away = loop.block.manual_output_tag == loop.block.output_tag in undoing
+    if is_tracked_away or is_followed_away or takeover.mode not in (None, loop.mode):
         undoing += case.setup.vendor.requests
     for index, request in enumerate(case.witness.requests):
         later = index >= takeover.request
         if request.is_write and request.tag in undoing:
-            lag = MODE_LAG if is_tracked_away else PLC_SCAN  # tracking begins only with the mode
+            lag = MODE_LAG if is_tracked_away or is_followed_away else PLC_SCAN
             if later or request.time + case.setup.cache.slowest_write + lag > takeover.time:
                 return request
         elif later and takeover.is_shown_by(request):

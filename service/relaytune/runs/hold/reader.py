@@ -58,8 +58,12 @@ class Reader:
 
     async def _was_taken(self) -> Sign:
         self.taking.allow_for_late_landing()
-        if (holder := await self._holder.who_holds()) is Sign.LOOP_OURS:
-            await self.taking.note_late_stop()
+        if (holder := await self._holder.who_holds()) is not Sign.LOOP_OURS:
+            return holder
+        if self.taking.was_never_asked:
+            values = await self._io.glance(self._holder.roles)
+            return self._holder.other_holder(values) if self._io.shows_mode(values) else Sign.LOOP_OLD
+        await self.taking.note_late_stop()
         return holder
 
     async def _which_set(self) -> Sign | None:

@@ -42,6 +42,12 @@ class Taking:
         sent = max(self._io.history(role).asked_at for role in self._io.loop.block.request_roles)
         return self._asked_at is not None and sent >= self._asked_at
 
+    @property
+    def was_never_asked(self) -> bool:
+        """For manual. Of an earlier process, that is not known."""
+        is_pending = any(each.role in self._io.loop.block.request_roles for each in self._io.pending.writes)
+        return self._asked_at is not None and not (self.request_was_sent or is_pending)
+
     async def may_ask(self) -> Sign:
         """A block that tracks may refuse or overwrite the preload, which is as good as keeping it."""
         sight, io, point = self._sight, self._io, self._sight.point
