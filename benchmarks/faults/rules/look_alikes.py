@@ -43,10 +43,13 @@ def stopped_far_away(case: Case) -> bool:
         return False
     taken = changes[-1]
     is_unseen = any(start < taken.time < end + MODE_LAG for start, end in witness.silences())
-    told = [each.value for each in witness.reads(block.output_tag) if each.time < taken.time - MODE_LAG]
-    is_far = bool(told) and abs(taken.output_after - told[-1]) > _SMALL_CHANGE
+    told = [each for each in witness.reads(block.output_tag) if each.time < taken.time - MODE_LAG]
+    if not told:
+        return False
+    is_unseen |= told[-1].is_blind_to(told[-1].time - case.setup.cache.oldest - IN_FLIGHT)
+    is_far = abs(taken.output_after - told[-1].value) > _SMALL_CHANGE
     is_left = abs(block.output - taken.output_before) <= _SMALL_CHANGE
-    return is_unseen and is_far and is_left and "with the loop in manual" in final_message(case)
+    return is_unseen and is_far and is_left and "Someone" in final_message(case)
 
 
 def _fell_short_of_an_extreme(case: Case, takeover: Takeover) -> bool:

@@ -7,16 +7,18 @@ from relaytune.support.clock import clock
 class SignsOfLife:
     """Over a stretch of reads with no write among them, since a cache may echo that."""
 
-    def __init__(self) -> None:
-        self._start = clock()
-        self._first: dict[str, TagValue] = {}
-        self._has_changed = False
+    def __init__(self, longest_still: float) -> None:
+        """`longest_still` is the time for which a live PV may stand still."""
+        self.stopped_for = 0.0  # in all, beyond that
+        self._longest_still = longest_still
+        self._values: dict[str, TagValue] = {}
+        self._due = clock() + longest_still
 
     def see(self, values: Values) -> None:
-        for role, value in values.items():
-            self._has_changed |= self._first.setdefault(role, value) != value
-
-    @property
-    def absent_for(self) -> float:
-        """Zero once there has been one, and while the PV cannot be read."""
-        return 0.0 if self._has_changed or "pv" not in self._first else clock() - self._start
+        """A PV that cannot be read tells nothing."""
+        if "pv" not in values or any(self._values.get(role, each) != each for role, each in values.items()):
+            self._due = clock() + self._longest_still
+        elif self._values and clock() > self._due:
+            self.stopped_for += clock() - self._due
+            self._due = clock()
+        self._values |= values

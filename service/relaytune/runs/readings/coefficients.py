@@ -1,6 +1,7 @@
 """Reads whose coefficients the block holds."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from typing import cast
 
@@ -53,7 +54,9 @@ async def which_set(sight: Sight) -> Sign:
     def is_strange(role: str, value: TagValue) -> bool:
         return not any(same(value, each.get(role)) for each in (point.old, point.new, point.kept_as))
 
-    landed = (each for each in io.pending.writes if same(held.get(each.role), each.value))
+    # After a later write of ours, a strange value may have been its limit.
+    latest = (each for each in io.pending.writes if io.history(each.role).asked_at <= io.pending.lost_at)
+    landed = (each for each in latest if same(held.get(each.role), each.value))
     if any(each.stands is not None and is_strange(each.role, each.stands) for each in landed):
         return Sign.TUNING_FOREIGN  # though a late write of ours has replaced theirs for now
     if not differing(held, point.old) and not io.unconfirmed(held):
@@ -73,11 +76,11 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
     Raises AbortError if the PLC holds others, or if no poll seems to have come.
     """
     io, start, is_new = sight.io, clock(), wanted == sight.point.new
-    signs = SignsOfLife()
+    is_lively = sight.point.longest_still < io.allowance.poll_time
+    signs = SignsOfLife(sight.point.longest_still if is_lively else math.inf)
 
-    def has_stopped() -> bool:
-        """A lively PV would have changed with a poll."""
-        return sight.point.longest_still <= io.allowance.poll_time and signs.absent_for > 0
+    def has_polled() -> bool:
+        return clock() - start - signs.stopped_for > io.allowance.poll_time
 
     def is_known(values: Values) -> bool:
         stop()
@@ -86,8 +89,7 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
         check_guarded_output(sight, values)
         held = {role: values[role] for role in wanted if role in values}
         # A PLC may even alter a value that it held before.
-        has_polled = clock() - start > io.allowance.poll_time and not has_stopped()
-        is_kept = has_polled and not io.unconfirmed(held)
+        is_kept = has_polled() and not io.unconfirmed(held)
         return is_kept or any(not io.stale([role]) for role in differing(wanted, held))
 
     values = await io.watch_for(
@@ -96,7 +98,7 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
     held = {role: values[role] for role in wanted if role in values}
     altered = differing(wanted, held)
     # In manual a dead sensor looks just the same, and must not keep the loop from going back.
-    if not altered and has_stopped() and (is_new or io.is_automatic(values)):
+    if not (altered or has_polled()) and (is_new or io.is_automatic(values)):
         raise AbortError(
             "frozen_pv",
             f"{io.name('pv')} stands still, so a stopped cache may only echo the coefficients. "
@@ -107,7 +109,7 @@ async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lam
     for role in sorted(altered, key=lambda each: io.stale([each])):  # not one that may yet show
         found = "other values" if isinstance(held[role], tuple) else f"{held[role]:g}, not {wanted[role]:g}"
         raise AbortError("write_not_held", f"The PLC did not keep {io.name(role)}: it holds {found}.")
-    return [role for role in wanted if role not in held or has_stopped()]
+    return [role for role in wanted if role not in held or not has_polled()]
 
 
 async def _seen_outside_manual(sight: Sight) -> Values | None:

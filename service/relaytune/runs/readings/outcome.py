@@ -30,7 +30,7 @@ class Outcome:
 async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: AbortError | None) -> Outcome:
     io, point, watch = sight.io, sight.point, sight.setpoint_watch
     role, found, mode_roles = setpoint_role(io), point.setpoint_found, io.loop.block.mode_roles
-    signs = SignsOfLife()
+    signs = SignsOfLife(io.allowance.poll_time)
 
     def is_final(values: Values) -> bool:
         """A setpoint that has followed the PV may show that only a poll later."""
@@ -52,7 +52,7 @@ async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: A
             *filter(io.has, io.loop.block.profile.setpoint.remote),
         ]
         values = await io.watch_for(list(dict.fromkeys(roles)), is_final)
-    if sight.unkept_requests and signs.absent_for > io.allowance.poll_time:
+    if sight.unkept_requests and signs.stopped_for:
         values = {role: values[role] for role in values if role not in mode_roles}  # the cache has stopped
     has_lost_master = (
         point.follows_master and point.mode != "manual" and io.loop.block.shows_local_setpoint(values)
