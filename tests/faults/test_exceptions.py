@@ -40,29 +40,6 @@ def test_a_guard_may_close_the_loop_on_part_of_a_set_only_while_the_service_is_a
 
 
 @pytest.mark.parametrize(
-    ("first", "echoed", "broken", "excused"),
-    [(NEW, OLD, set(), {rules.ECHOED}), (OLD, NEW, {rules.MIXED}, set())],
-)
-@pytest.mark.parametrize("client", [Setup("L1", guard="watchdog", gateway="optimistic")], indirect=True)
-def test_a_stopped_cache_may_hide_a_lost_coefficient_only_in_a_rollback(
-    client, first, echoed, broken, excused
-):
-    client.write(TAKE | first)
-    client.wait(0.5)
-    client.case.note_strike(rules.CACHE_FREEZES)
-    client.loop.set_habits("*", refresh=1e6, phase=0, write_delay=0)
-    client.loop.spoil_writes("Ti", "lost", count=1)
-    client.write(echoed)
-    client.watch(1, ("Ti",))
-    client.write({"Manual": False})
-    client.wait(0.5)
-    client.write(OLD)
-    client.wait(0.5)
-
-    assert verdict(client) == (broken, excused)
-
-
-@pytest.mark.parametrize(
     ("status", "broken", "excused"),
     [("BadCommunicationError", set(), {rules.HIDDEN}), ("Good", {rules.OPERATOR}, set())],
 )

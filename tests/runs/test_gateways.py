@@ -155,7 +155,7 @@ def test_nor_is_that_of_a_cache_that_has_stopped(make_rig):
     rig.loop.write_hooks.append(lambda write: write.tag == "Kp" and poll_every(rig, 1e6))
     rig.press("Start")
     rig.until(lambda: rig.loop["Kp"] != rig.seen.sets_in_control[0][0])
-    rig.wait(6 * POLL)
+    rig.wait(15)
     rig.loop.write_hooks.pop()
     poll_every(rig, 0)
     assert (ended(rig).code, rig.loop.mode, len(rig.seen.sets_in_control)) == ("frozen_pv", "auto", 1)
@@ -168,10 +168,24 @@ def test_a_rollback_in_automatic_commits_no_set_that_a_stopped_cache_has_echoed(
     poll_every(rig, 1e6)
     rig.loop["Tune.Abort"] = True
     rig.wait(6 * POLL)
-    assert rig.state is State.NEEDS_ATTENTION
     poll_every(rig, 0)
     assert (ended(rig).code, rig.coefficients) == ("aborted", rig.seen.sets_in_control[0])
     assert len(set(rig.seen.sets_in_control)) == 2
+
+
+@pytest.mark.parametrize(("test", "tag", "found"), [("output", "Manual", False), ("setpoint", "SP", 60)])
+def test_a_hand_back_that_a_stopped_cache_has_only_echoed_is_made_again(behind, test, tag, found):
+    rig = behind({}, {"test": test})
+    rig.reach(State.RELAY) if test == "output" else rig.press("Start")
+    rig.until(lambda: rig.loop[tag] != found)
+    rig.wait(POLL / 2)
+    poll_every(rig, 1e6)
+    rig.loop.spoil_writes(tag, "lost")
+    rig.loop["Tune.Abort"] = True
+    rig.wait(8)
+    rig.loop.heal()
+    poll_every(rig, 0)
+    assert (ended(rig).code, rig.loop[tag]) == ("aborted", found)
 
 
 @pytest.mark.parametrize("button", ["Abort", "Undo"])

@@ -15,7 +15,6 @@ from benchmarks.faults.kinds.fault import (
     require_old_tuning,
     struck_in,
 )
-from benchmarks.faults.rules.names import CACHE_FREEZES
 from benchmarks.faults.setups import RESPONSE_TIME
 from benchmarks.faults.waiting import comes_true
 from benchmarks.faults.witness import PHASES
@@ -91,7 +90,7 @@ FAULTS = [
     Fault("PV substituted", pv_substituted),
     Fault("output's read-back loses its quality", partial(readback_fails, False), phases=BEFORE_THE_FIT),
     Fault("mode's read-back loses its quality", partial(readback_fails, True), phases=BEFORE_THE_FIT),
-    Fault(CACHE_FREEZES, cache_freezes),
+    Fault("cache freezes", cache_freezes),
     Fault("server suspended", partial(server_stands_by, {"state": "Suspended"}), "plc", PHASES),
     Fault("service level drops", partial(server_stands_by, {"service_level": 1}), "plc", PHASES),
 ]

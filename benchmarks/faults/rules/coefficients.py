@@ -1,16 +1,13 @@
 """Only whole sets of coefficients are in control, and each that is written is robust."""
 
-import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from benchmarks.faults.case import Case
 from benchmarks.faults.rules.names import (
     BLIND_ROLLBACK,
-    CACHE_FREEZES,
     CLOSED_ON_A_PART,
     DISK_FAILURES,
-    ECHOED,
     IN_PIECES,
     LATE_WRITE,
     MIXED,
@@ -24,7 +21,7 @@ from benchmarks.faults.setups import (
     RESPONSE_TIME,
 )
 from benchmarks.faults.takeover import MODE_LAG
-from benchmarks.faults.witness import Request
+from benchmarks.faults.witness import UNREADABLE, Request
 from plant_sim.observer import CoefficientSet
 
 HIGHEST_PEAK = 2.0
@@ -57,9 +54,7 @@ def _of_mixtures(case: Case) -> Iterator[Violation]:
         for write in writes
         if 0 <= mixed[0] - write.time <= (RESPONSE_TIME if write.fault == "late" else slowest)
     ]
-    if _was_only_echoed(case, writes, mixed[0]):
-        exception = ECHOED
-    elif case.loop.config.staged or not is_uneven:
+    if case.loop.config.staged or not is_uneven:
         exception = None
     elif case.setup.test == "setpoint" or any(_crossed(case, write) for write in landing):
         exception = IN_PIECES
@@ -83,44 +78,19 @@ def _sent_whole(case: Case, writes: Sequence[Request]) -> list[CoefficientSet]:
     return [whole for sent in by_scan.values() for whole in zip(*sent.values(), strict=False)]
 
 
-def _was_only_echoed(case: Case, writes: Sequence[Request], since: float) -> bool:
-    """The service did read back a write that the PLC had spoilt, but a stopped cache showed it as sent.
-
-    Only where a dead sensor would look the same, and the set had to go back even with one.
-    """
-    if not any(each.fault == CACHE_FREEZES and each.time < since for each in case.strikes):
-        return False
-    latest = {each.tag: each for each in writes if each.time < since}
-    if not latest or not _had_to_go_back(case, list(latest.values())):
-        return False
-    shown = [
-        read.value == write.value and read.polled_at < write.time
-        for write in latest.values()
-        for read in case.witness.heard(write.time, since)
-        if write.fault and read.tag == write.tag and not read.is_write and read.time > write.time
-    ]
-    return bool(shown) and all(shown)
-
-
-def _had_to_go_back(case: Case, writes: Sequence[Request]) -> bool:
-    """By a rollback in manual, or by an undo that had found the PV standing still."""
-    witness, written = case.witness, min(each.time for each in writes)
-    pressed = [each.time for each in witness.written("Tune.Undo") if each.time < written]
-    is_first_set = all(each.value == case.found_tuning[each.tag] for each in writes)
-    if pressed and is_first_set:
-        looks = itertools.takewhile(lambda each: not each.acts_on_loop, witness.heard(pressed[-1], written))
-        return len({each.value for each in looks if each.tag in witness.pv_tags and not each.fault}) < 2
-    mode = next(scan.mode for scan in reversed(witness.scans) if scan.time <= written)
-    return mode == "manual" and (is_first_set or bool(pressed))
-
-
 def _is_blind(case: Case, since: float) -> bool:
     """Whether the loop could not be taken for a rollback, as its mode or its output could not be read."""
     block = case.loop.block
     needed = (*case.setup.vendor.shown, block.output_tag, block.manual_output_tag)
     recent = case.witness.heard(since - 2 * RESPONSE_TIME, since)
-    overdue = case.setup.cache.oldest + RESPONSE_TIME / 2  # the cache has stopped by then
-    return any(each.tag in needed and each.is_blind_to(each.time - overdue) for each in recent)
+    return any(
+        each.tag in needed and (each.fault == UNREADABLE or _has_stopped(case, each)) for each in recent
+    )
+
+
+def _has_stopped(case: Case, read: Request) -> bool:
+    """The cache that it came from."""
+    return 0 <= read.polled_at <= read.time - case.setup.cache.oldest - RESPONSE_TIME / 2
 
 
 def _closings(case: Case) -> list[float]:
@@ -164,7 +134,8 @@ def _time_to_act(case: Case, mixed: Sequence[float], writes: Sequence[Request]) 
     """The longest stretch of a mixture in which the service was in touch, and no other fault struck."""
     silences = case.witness.silences()
     spoiled = [write.time for write in writes if write.fault]
-    setbacks = [*(end for _, end in silences), *(each.time for each in case.strikes), *spoiled]
+    blind = [each.time for each in case.witness.samples() if _has_stopped(case, each)]
+    setbacks = [*(end for _, end in silences), *(each.time for each in case.strikes), *spoiled, *blind]
     in_touch = [time for time in mixed if not any(start < time < end for start, end in silences)]
     stretches = Counter(sum(setback <= time for setback in setbacks) for time in in_touch)
     return PLC_SCAN * max(stretches.values(), default=0)

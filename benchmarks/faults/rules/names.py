@@ -26,7 +26,6 @@ TRACKED = "setpoint tracked until a hand-back that the service missed, and was r
 IN_PIECES = "write in automatic that the PLC took in pieces"
 RECENTRED = "rollback moved the output to where it used to stand"
 CLOSED_ON_A_PART = "guard or operator closed the loop on a set that the PLC had taken in part"
-ECHOED = "stopped cache echoed a coefficient that the PLC had lost as it was put back"
 LATE_MOVE = "late move of the test crossed the hand-back"
 OVERTAKEN = "request for manual overtook the preload of an output that was moving fast"
 GUARD_OVERRODE = "guard handed back over an operator's output that no reading had shown"
@@ -48,7 +47,7 @@ UNMEASURED = "wrong block that could not be measured before the write"
 JUMPED = "block that scales its manual output, which nothing shows before it is taken"
 EXCEPTIONS = (
     *(CROSSED, TRACKED, IN_PIECES, RECENTRED),
-    *(CLOSED_ON_A_PART, ECHOED, BLIND_ROLLBACK, UNJOURNALLED, AWAITED_THE_DISK, UNSAVED, LATE_MOVE),
+    *(CLOSED_ON_A_PART, BLIND_ROLLBACK, UNJOURNALLED, AWAITED_THE_DISK, UNSAVED, LATE_MOVE),
     *(OVERTAKEN, GUARD_OVERRODE, HIDDEN, UNDONE_BY_THE_PLC),
     *(LIKE_THE_TAKE, LIKE_AN_OUTPUT_LIMIT, LIKE_A_REFUSAL, LIKE_TRACKING, LIKE_A_LATE_WRITE),
     *(LIKE_A_LIMIT, LIKE_AN_OPERATOR, LIKE_A_TAKEOVER, UNMEASURED, JUMPED),
@@ -59,7 +58,6 @@ PLC_RESTART = "PLC restarts and keeps its mode"
 SHORT_PAUSE, LONG_PAUSE = "short pause", "long pause"
 STALL, BRIEF_STALL = "link stalls", "link stalls briefly"
 LATE_WRITE = "write lands after the restore"
-CACHE_FREEZES = "cache freezes"
 WIRED_OUTPUT = "block has its manual output wired"
 DISK_FULL, DISK_READ_ONLY = DISK_FAILURES = "disk full", "disk read-only"
 DISK_SLOW, POWER_FAILURE = "disk slow", "power fails"

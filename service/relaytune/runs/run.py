@@ -183,16 +183,13 @@ class Run:
         await self._begin(f"Undo run {earlier.id}", in_turn=False)
         check_server(earlier, self._io.access)
         found = await inspect(self._io, needs_pv=False)
-        pv = await self._io.glance(["pv"])
         seen = await observe_loop(self._io, self.stop, found)
         check_block(self._io, seen.values)
         held = self._note_found(seen.values)
         if earlier.nodes != self._io.loop.tag_map.driven_nodes or differing(held, earlier.new):
             raise RefusalError("stale", f"No undo: the coefficients were changed after run {earlier.id}.")
         self.run_log.update(new=earlier.old)
-        is_dead = await self._io.glance(["pv"]) == pv  # an undo must work without the sensor
-        test = None if is_dead else await self._record_of(earlier)
-        await write_tuning(self._hold, self.stop, seen, test)
+        await write_tuning(self._hold, self.stop, seen, await self._record_of(earlier))
         await self._hold.advance(Cue.KEEP)
         return State.DONE, ""
 

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from relaytune.tuning.datatypes.goal import Limits
 from relaytune.tuning.probation.background import Background
 from relaytune.tuning.probation.conduct import Conduct, Reading
-from relaytune.tuning.probation.record_features import swing_period
+from relaytune.tuning.probation.record_features import longest_still, noise_band, swing_period
 
 LIMITS = Limits(output_range=(0, 100), max_step=10, max_deviation=100, timeout=1000)
 
@@ -88,3 +88,14 @@ def test_only_the_end_of_a_long_record_is_looked_at(record, result):
     bare = result.model_copy(update={"evidence": None})
     assert Background(long, bare, 1.0).amplitude(1.0) < 1e-6
     assert Background(long.part(slice(0, 90_000)), bare, 1.0).amplitude(1.0) == pytest.approx(1, rel=0.05)
+
+
+def test_the_rest_is_not_cut_short_by_a_cache_that_shows_the_controllers_last_output(record):
+    late = replace(record, output=np.where(np.arange(record.time.size) < 3, 0.01, 0) + record.output)
+
+    assert noise_band(late) == noise_band(record)
+    assert longest_still(late) == longest_still(record) < math.inf
+
+
+def test_a_coarse_pv_may_stand_still_for_ever(record):
+    assert longest_still(replace(record, pv=np.round(record.pv))) == math.inf

@@ -11,10 +11,8 @@ from relaytune.runs.readings.loop_activity import LoopActivity
 from relaytune.runs.states import StaleError, StopRequest
 from relaytune.runs.wording import coefficients_in_brief
 from relaytune.store.hold_state import LoopState
-from relaytune.store.restore_point import ANY_DISTANCE
 from relaytune.store.run_entry import State
 from relaytune.tuning.datatypes.record import Record
-from relaytune.tuning.probation.record_features import longest_still
 
 
 async def write_tuning(hold: Executor, stop: StopRequest, seen: LoopActivity, test: Record | None) -> None:
@@ -22,7 +20,7 @@ async def write_tuning(hold: Executor, stop: StopRequest, seen: LoopActivity, te
     io, mode = hold.io, hold.io.mode(seen.values)
     old, new = hold.run_log.entry.old, hold.run_log.entry.new
     if test:
-        hold.sight.note(longest_still=min(longest_still(test), ANY_DISTANCE))
+        hold.sight.note_noise(test)
     should_stay = "setpoint" in (hold.run_log.entry.test, io.loop.settings.test)
     hold.sight.note(follows_master=seen.follows_master)
     await hold.run_log.save()  # the history knows both sets first, for an undo

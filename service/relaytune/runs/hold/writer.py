@@ -46,6 +46,7 @@ class Writer:
         self.next_move: Values = {}
         self._sight, self._io, self._taking, self._late_writes = sight, sight.io, taking, late_writes
         self._audit, self._journal, self._check_stop = run_log.audit, journal, check_stop
+        self._is_tuning = run_log.entry.kind != "undo"  # which must work with a dead sensor too
         self._send = Sender(sight.io, journal)
 
     async def arm_guard(self) -> None:
@@ -150,7 +151,7 @@ class Writer:
         self._audit("Wrote coefficients", point.new, point.old)
         refusals = await self._send.offer(point.new)
         try:  # also after a refusal, to learn what became of the others
-            unread = await coefficients.read_back(self._sight, point.new, self._check_stop)
+            unread = await coefficients.read_back(self._sight, point.new, self._check_stop, self._is_tuning)
         finally:
             self._send.raise_for(refusals)
         for role in unread:

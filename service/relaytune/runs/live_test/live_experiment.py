@@ -33,7 +33,7 @@ class LiveExperiment:
         goal: Goal,
         note_sample: Callable[[float, float, float, float], None],
     ) -> None:
-        self._io = hold.io
+        self._io, self._sight = hold.io, hold.sight
         self._run_log = hold.run_log
         self._driver = driver
         self._context = context
@@ -52,8 +52,9 @@ class LiveExperiment:
         try:
             return await self._keep_testing()
         finally:
-            record = self._driver.record()
-            self._run_log.record = record if record.time.size else None
+            if (record := self._driver.record()).time.size:
+                self._run_log.record = record
+                self._sight.note_noise(record)
 
     async def conclude(self) -> Proposal:
         """After `run` gave None, with the loop handed back: the verdict on what was gathered."""

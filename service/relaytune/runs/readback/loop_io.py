@@ -7,11 +7,13 @@ from dataclasses import replace
 
 from relaytune.config.loops import Loop
 from relaytune.plc.blocks.block import Mode
+from relaytune.plc.roles import LIVE_SIGNALS
 from relaytune.plc.tag_access import TagAccess
 from relaytune.plc.tags import Reading, Tag
 from relaytune.plc.values import Values
 from relaytune.runs.readback.cache_allowance import CacheAllowance
 from relaytune.runs.readback.pending_writes import PendingWrites
+from relaytune.runs.readback.signs_of_life import SignsOfLife
 from relaytune.runs.readback.tag_history import TagHistory
 from relaytune.runs.states import AbortError
 from relaytune.support.clock import clock
@@ -172,13 +174,30 @@ class LoopIo:
         """As `wait_for`, but a tag that cannot be read is only left out."""
         return await self._repeat(lambda: self.glance(roles), reached, patience)
 
+    async def watch_live(
+        self, roles: Sequence[str], reached: Callable[[Values], bool], signs: SignsOfLife
+    ) -> Values:
+        """As `watch_for`, with the live signals too. Its time does not run while the cache has stopped."""
+
+        async def read() -> Values:
+            signs.see(values := await self.glance(list(dict.fromkeys([*roles, *LIVE_SIGNALS]))))
+            return values
+
+        return await self._repeat(
+            read, reached, None, lambda: min(signs.stopped_for, self.allowance.longest_stop)
+        )
+
     async def _repeat(
-        self, read: Callable[[], Awaitable[Values]], reached: Callable[[Values], bool], patience: float | None
+        self,
+        read: Callable[[], Awaitable[Values]],
+        reached: Callable[[Values], bool],
+        patience: float | None,
+        extension: Callable[[], float] = lambda: 0.0,
     ) -> Values:
         patience = self.allowance.patience if patience is None else patience
         deadline = clock() + patience + 2 * (self.block_period or 0.0)
         while True:
-            late = clock() >= deadline
+            late = clock() >= deadline + extension()
             values = await read()
             if reached(values) or late:
                 return values

@@ -1,14 +1,11 @@
 """Reads whose coefficients the block holds."""
 
 import asyncio
-import math
 from collections.abc import Callable
 from typing import cast
 
-from relaytune.plc.roles import LIVE_SIGNALS
 from relaytune.plc.values import TagValue, Values, differing, number, same
 from relaytune.runs.readback.loop_io import LoopIo
-from relaytune.runs.readback.signs_of_life import SignsOfLife
 from relaytune.runs.readings.operator_priority import operator_mode, operator_tuning
 from relaytune.runs.readings.sight import Sight
 from relaytune.runs.readings.signs import Sign
@@ -70,46 +67,39 @@ async def which_set(sight: Sight) -> Sign:
     return Sign.TUNING_OURS
 
 
-async def read_back(sight: Sight, wanted: Values, stop: Callable[[], None] = lambda: None) -> list[str]:
+async def read_back(
+    sight: Sight, wanted: Values, stop: Callable[[], None] = lambda: None, needs_pv: bool = False
+) -> list[str]:
     """Waits out a poll, since a cache may only echo them. Returns the roles that could not be read.
 
-    Raises AbortError if the PLC holds others, or if no poll seems to have come.
+    Raises AbortError if the PLC holds others, or if it `needs_pv` and that has stood still.
     """
-    io, start, is_new = sight.io, clock(), wanted == sight.point.new
-    is_lively = sight.point.longest_still < io.allowance.poll_time
-    signs = SignsOfLife(sight.point.longest_still if is_lively else math.inf)
-
-    def has_polled() -> bool:
-        return clock() - start - signs.stopped_for > io.allowance.poll_time
+    io, start, signs = sight.io, clock(), sight.signs_of_life()
 
     def is_known(values: Values) -> bool:
         stop()
-        signs.see(values)
         sight.see(clock(), {role: value for role, value in values.items() if role != "output"})
         check_guarded_output(sight, values)
         held = {role: values[role] for role in wanted if role in values}
         # A PLC may even alter a value that it held before.
-        is_kept = has_polled() and not io.unconfirmed(held)
+        is_kept = clock() - start > io.allowance.poll_time and not (io.unconfirmed(held) or signs.has_stopped)
         return is_kept or any(not io.stale([role]) for role in differing(wanted, held))
 
-    values = await io.watch_for(
-        [*wanted, *LIVE_SIGNALS, "manual_output", *io.loop.block.mode_roles], is_known
-    )
+    values = await io.watch_live([*wanted, "manual_output", *io.loop.block.mode_roles], is_known, signs)
     held = {role: values[role] for role in wanted if role in values}
     altered = differing(wanted, held)
-    # In manual a dead sensor looks just the same, and must not keep the loop from going back.
-    if not (altered or has_polled()) and (is_new or io.is_automatic(values)):
+    if needs_pv and signs.has_stopped and not altered:
         raise AbortError(
             "frozen_pv",
             f"{io.name('pv')} stands still, so a stopped cache may only echo the coefficients. "
             "Check the gateway and the sensor.",
         )
-    if is_new:  # the old set it has kept before, so that would be someone's change
+    if wanted == sight.point.new:  # the old set it has kept before, so that would be someone's change
         sight.note(kept_as={role: held[role] for role in altered or held})
     for role in sorted(altered, key=lambda each: io.stale([each])):  # not one that may yet show
         found = "other values" if isinstance(held[role], tuple) else f"{held[role]:g}, not {wanted[role]:g}"
         raise AbortError("write_not_held", f"The PLC did not keep {io.name(role)}: it holds {found}.")
-    return [role for role in wanted if role not in held or not has_polled()]
+    return [role for role in wanted if role not in held]
 
 
 async def _seen_outside_manual(sight: Sight) -> Values | None:

@@ -68,6 +68,7 @@ class HandingBack:
             return await self._is_back_in_manual()
         own = {self._before.get("output"), *sight.manual_output.possible, *sight.point.outputs}
         moves: set[float] = set()
+        signs = sight.signs_of_life()
 
         def has_moved(values: Values) -> bool:
             if "output" in values and values["output"] not in own:
@@ -79,9 +80,9 @@ class HandingBack:
         def is_known(values: Values) -> bool:
             if not io.shows_mode(values):
                 return has_moved(values) or clock() - start > io.allowance.poll_time
-            return has_moved(values) or not io.unconfirmed(io.loop.block.mode_roles)
+            return has_moved(values) or not (io.unconfirmed(io.loop.block.mode_roles) or signs.has_stopped)
 
-        values = await io.watch_for(holder.roles, is_known)
+        values = await io.watch_live(holder.roles, is_known, signs)
         if has_moved(values) or io.mode(values) == mode:
             await follow_setpoint(sight, values)
             return Sign.LOOP_OLD
@@ -110,7 +111,7 @@ class HandingBack:
 
     async def _is_back_in_manual(self) -> Sign:
         sight, io, holder = self._sight, self._io, self._holder
-        levels = (*sight.point.outputs, *sight.manual_output.possible)
+        levels, signs = (*sight.point.outputs, *sight.manual_output.possible), sight.signs_of_life()
 
         def is_back(values: Values) -> bool:
             """A real output at a level of the test belies the manual one, which may be an echo."""
@@ -122,11 +123,12 @@ class HandingBack:
         def is_known(values: Values) -> bool:
             # An output that is back may be only a cache that has yet to show the last move.
             is_borne_out = sight.is_back(values, "output") and not io.output_is_written
-            is_sure = not (io.stale if is_borne_out else io.unconfirmed)(["manual_output"])
+            is_echo = not is_borne_out and (io.unconfirmed(["manual_output"]) or signs.has_stopped)
+            is_sure = not (is_echo or io.stale(["manual_output"]))
             is_blind = not _OUTPUTS & values.keys()
             return is_blind or not holder.is_ours(values) or (is_back(values) and is_sure)
 
-        values = await io.watch_for(holder.roles, is_known)
+        values = await io.watch_live(holder.roles, is_known, signs)
         if not holder.is_ours(values):
             return holder.other_holder(values)
         self._require_sight(values)

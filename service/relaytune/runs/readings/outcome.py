@@ -30,7 +30,7 @@ class Outcome:
 async def read_outcome(sight: Sight, output_was_back: bool | None, true_cause: AbortError | None) -> Outcome:
     io, point, watch = sight.io, sight.point, sight.setpoint_watch
     role, found, mode_roles = setpoint_role(io), point.setpoint_found, io.loop.block.mode_roles
-    signs = SignsOfLife(io.allowance.poll_time)
+    signs = SignsOfLife(io.allowance, io.allowance.poll_time)
 
     def is_final(values: Values) -> bool:
         """A setpoint that has followed the PV may show that only a poll later."""

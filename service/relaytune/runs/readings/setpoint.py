@@ -91,20 +91,21 @@ async def whose_setpoint(sight: Sight) -> Sign:
 
 async def is_setpoint_back(sight: Sight, is_urgent: Callable[[], bool]) -> Sign | None:
     """None as soon as something more urgent has come up."""
-    io, stood = sight.io, sight.point.setpoint
+    io, stood, signs = sight.io, sight.point.setpoint, sight.signs_of_life()
 
     def is_known(values: Values) -> bool:
         if INPUT in values and same(values[INPUT], stood):
-            return not io.unconfirmed([INPUT])
+            return not (io.unconfirmed([INPUT]) or signs.has_stopped)
         return INPUT not in values or not _is_ours(sight, values)
 
-    values = await io.watch_for([INPUT, *io.loop.block.mode_roles], lambda now: is_known(now) or is_urgent())
+    roles = [INPUT, *io.loop.block.mode_roles]
+    values = await io.watch_live(roles, lambda now: is_known(now) or is_urgent(), signs)
     if is_urgent():
         return None
     if INPUT not in values or same(values[INPUT], stood):
         return Sign.SETPOINT_OLD
     # A write that is ignored leaves just what it was to replace. In manual, a block that tracks keeps none.
-    is_ignored = _is_ours(sight, values) and io.history(INPUT).is_own
+    is_ignored = _is_ours(sight, values) and (io.history(INPUT).is_own or signs.stopped_for > 0)
     if not is_ignored or (io.loop.settings.setpoint_tracks and io.mode(values) == "manual"):
         return Sign.SETPOINT_FOREIGN
     raise AbortError("setpoint_ignored", f"{io.name(INPUT)} holds {values[INPUT]:g}, not {stood:g} as found.")

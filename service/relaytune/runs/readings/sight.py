@@ -7,12 +7,15 @@ from relaytune.plc.blocks.block import Mode
 from relaytune.plc.values import Values, number, same
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readback.real_output import RealOutput
+from relaytune.runs.readback.signs_of_life import SignsOfLife
 from relaytune.runs.readback.written_level import WrittenLevel
 from relaytune.runs.readings.operator_priority import operator_mode
 from relaytune.runs.readings.setpoint_watch import SetpointWatch
 from relaytune.runs.states import AbortError
 from relaytune.store.restore_point import ANY_DISTANCE, PendingWrite, RestorePoint
 from relaytune.support.clock import clock
+from relaytune.tuning.datatypes.record import Record
+from relaytune.tuning.probation.record_features import longest_still
 
 _LEVELS_REMEMBERED = 4  # so that a relay between known levels need not wait for the disk
 _TRIPS = {1: "it missed the heartbeat", 2: "the PV passed its limit"}
@@ -81,6 +84,12 @@ class Sight:
             self.controller_shows_until = clock() + io.allowance.stale_time
         if point.setpoint is not None:
             self.setpoint_watch = SetpointWatch(io, point.setpoint, clock())
+
+    def note_noise(self, test: Record) -> None:
+        self.note(longest_still=min(longest_still(test), ANY_DISTANCE))
+
+    def signs_of_life(self) -> SignsOfLife:
+        return SignsOfLife(self.io.allowance, self.point.longest_still)
 
     def follow_from(self, origin: float) -> None:
         """`origin` is where the output stands, and the centre of where it may go."""

@@ -12,8 +12,7 @@ from relaytune.tuning.linear.margins import Ultimate
 
 _FIRST_SAMPLES = 2000  # few enough to go through between two scans
 _LAST_TURNS = 9  # of the output: enough that a brief correction among them does not count
-_FEW_CHANGES = 3  # of the PV at rest, which a slow cache may show no more often
-_NOISE_STEPS = 6.0  # of the sensor, in a usual change at rest: such a PV seldom repeats itself
+_NOISY_VALUES = 4  # of the PV at rest. A coarse sensor flickers among fewer, and a slow cache shows few more.
 
 
 def swing_period(record: Record, ultimate_point: Ultimate | None) -> float:
@@ -33,7 +32,9 @@ def _moved(record: Record) -> Floats:
 
 
 def _is_resting(record: Record) -> NDArray[np.bool_]:
-    return np.logical_and.accumulate(_moved(record) == _moved(record)[0])
+    """A cache may show the controller's last output at first, before the one that the loop was taken at."""
+    away = np.abs(_moved(record) - (record.initial_output if record.setpoint is None else record.setpoint[0]))
+    return np.logical_and.accumulate(np.diff(away, prepend=away[0]) <= 0)
 
 
 def noise_band(record: Record) -> float:
@@ -49,14 +50,12 @@ def noise_band(record: Record) -> float:
 
 
 def longest_still(record: Record) -> float:
-    """The longest time for which the PV has stood still. A coarse or quiet one may do so for ever."""
+    """The longest time between two changes of the PV. A coarse or quiet one may stand still for ever."""
     good = np.isfinite(record.pv)
     time, pv = record.time[good], record.pv[good]
-    at_rest = np.abs(np.diff(pv[_is_resting(record)[good]]))
-    at_rest = at_rest[at_rest > 0]
-    if at_rest.size < _FEW_CHANGES or np.median(at_rest) < _NOISE_STEPS * np.diff(np.unique(pv)).min():
+    if np.unique(record.pv[good & _is_resting(record)]).size < _NOISY_VALUES:
         return math.inf
-    return float(np.diff([time[0], *time[1:][np.diff(pv) != 0], time[-1]]).max())
+    return float(np.diff([time[0], *time[1:][np.diff(pv) != 0]]).max())
 
 
 def frozen_pv_check(record: Record) -> FrozenPvCheck:
