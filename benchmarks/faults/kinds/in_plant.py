@@ -20,6 +20,7 @@ from benchmarks.faults.kinds.fault import (
     struck_in,
 )
 from benchmarks.faults.rules.hand_back import LONGEST_ALARM
+from benchmarks.faults.rules.names import PV_FROZEN
 from benchmarks.faults.setups import MASTER_SWING, MAX_DEVIATION, MAX_STEP, RESPONSE_TIME, Setup
 from benchmarks.faults.true_peak import true_peak, ultimate_period
 from benchmarks.faults.waiting import comes_true, until
@@ -236,7 +237,7 @@ FAULTS = [
     Fault("PV Bad", partial(pv_fails, "bad")),
     Fault("PV Uncertain", partial(pv_fails, "uncertain")),
     Fault("PV NaN", partial(pv_fails, "nan")),
-    Fault("PV frozen", partial(pv_fails, "frozen")),
+    Fault(PV_FROZEN, partial(pv_fails, "frozen")),
     Fault("PV forced", partial(pv_fails, "forced")),
     Fault("PV glitch", pv_glitches, phases=SAMPLED, fits=_live_pv),
     Fault(

@@ -5,13 +5,21 @@ import math
 from collections.abc import Iterator
 
 from benchmarks.faults.case import Case
-from benchmarks.faults.rules.names import FORGOTTEN, PLC_RESTART, UNANSWERED_SET, UNGUARDED, Violation
+from benchmarks.faults.rules.names import (
+    FORGOTTEN,
+    PLC_RESTART,
+    PV_FROZEN,
+    UNANSWERED_SET,
+    UNGUARDED,
+    Violation,
+)
 from benchmarks.faults.setups import GUARD_TIMEOUT, PLC_SCAN, RESPONSE_TIME, SAME_SETPOINT, SESSION_TIMEOUT
 from benchmarks.faults.takeover import MODE_LAG
 from benchmarks.faults.witness import NEEDS_ATTENTION, Request
 
 # s in state 9: a recovery reads the loop, writes, and waits for its read-back, before the guard's time runs.
 LONGEST_ALARM = 3 * RESPONSE_TIME + GUARD_TIMEOUT
+_LONGEST_STOP = 10.0  # s, for which a read-back may wait for a sign of life
 
 
 def of_guard(case: Case) -> Iterator[Violation]:
@@ -67,7 +75,12 @@ def _verified_at(case: Case, end: float) -> float:
         for each in case.strikes
         if each.time <= end and any(start - RESPONSE_TIME <= each.time <= back for start, back in outages)
     ]
-    return max([*shown.values(), *lost * case.has_logged(UNANSWERED_SET)], default=-math.inf)
+    # With a dead sensor, no read shows that the cache has not stopped.
+    doubt = _LONGEST_STOP * any(each.fault == PV_FROZEN and each.time <= end for each in case.strikes)
+    return max(
+        [*(each + doubt for each in shown.values()), *lost * case.has_logged(UNANSWERED_SET)],
+        default=-math.inf,
+    )
 
 
 def of_journal(case: Case) -> Iterator[Violation]:

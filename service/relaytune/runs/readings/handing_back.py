@@ -1,7 +1,7 @@
 """Reads whether a loop that is being handed back has its output again, and then its mode."""
 
 from relaytune.plc.blocks.block import Mode
-from relaytune.plc.values import TagValue, Values, number
+from relaytune.plc.values import TagValue, Values, number, same
 from relaytune.runs.readback.loop_io import LoopIo
 from relaytune.runs.readings.holder import Holder
 from relaytune.runs.readings.sight import Sight
@@ -71,7 +71,7 @@ class HandingBack:
         signs = sight.signs_of_life()
 
         def has_moved(values: Values) -> bool:
-            if "output" in values and values["output"] not in own:
+            if "output" in values and not any(same(values["output"], each) for each in own):
                 moves.add(number(values, "output"))
             # One move could be an operator's, in manual.
             is_unsuspicious = io.shows_mode(values) and (holder.is_ours(values) or io.mode(values) == mode)
