@@ -16,6 +16,7 @@ class _Write:
     time: float
     value: TagValue
     last_shown: float = -math.inf
+    landed: float = -math.inf  # when it first showed, if it must have been held up on its way
 
 
 class TagHistory:
@@ -63,7 +64,9 @@ class TagHistory:
         return bool(self._writes) and self._writes[-1].last_shown > -math.inf
 
     def may_be_stale(self, time: float) -> bool:
-        return self.is_behind and time - self._writes[-1].time <= self.allowance.patience
+        if not self.is_behind:
+            return False
+        return time - max(self._writes[-1].time, self._writes[-1].landed) <= self.allowance.patience
 
     def is_overdue(self, time: float) -> bool:
         """Whether a write has had its time to show, and has not."""
@@ -111,6 +114,8 @@ class TagHistory:
         self._shown = shown = self._match(value) if writes else None
         if shown is None:
             return
+        if shown.last_shown == -math.inf and time - shown.time > self.allowance.stale_time:
+            shown.landed = time
         shown.last_shown = time
         if shown is not writes[-1]:
             self.lag = max(self.lag, time - writes[writes.index(shown) + 1].time)
